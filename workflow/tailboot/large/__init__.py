@@ -1,0 +1,1 @@
+"""Approximations for samples too large to resample."""

@@ -1,0 +1,49 @@
+"""Nulls on low-rank features."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tailboot.arrays import Floats
+from tailboot.gram import FactoredGram
+from tailboot.kernels import Kernel
+from tailboot.lowrank import TARGET_ERROR, Basis, find_basis, needed_columns
+from tailboot.nulls.energy import EnergyNull
+from tailboot.nulls.form import build_form, pair_coefficients
+from tailboot.nulls.scheme import bootstrap
+from tailboot.pool import Pool
+from tailboot.runtime.workers import Workers
+
+
+def trim_blocks(null: EnergyNull, basis: Basis) -> EnergyNull:
+    """Give each block of a plain T only the features that it needs.
+
+    A bootstrap's second block, the sum of the samples, matters about 2n times less than their difference.
+    """
+    assert null.rows is not None
+    whole, form = null.grams[0], null.form
+    linear, grams = form.linear.copy(), [whole]
+    for mix, coefficient in zip(form.mix[1:], form.coefficient[0, 1:], strict=True):
+        importance = max(abs(coefficient / form.coefficient[0, 0]), 1e-12)
+        columns = needed_columns(basis.eigenvalues, TARGET_ERROR * basis.scale / importance)
+        grams.append(FactoredGram(np.ascontiguousarray(null.rows[0, :, :columns])))
+        # Self-pairs of the dropped columns are no longer in the block, so stop subtracting them.
+        linear[0] += coefficient * np.outer(mix**2, whole.diagonal - grams[-1].diagonal)
+    return replace(null, form=form._replace(linear=linear), grams=grams)
+
+
+def fast_bootstrap(events: Floats, sizes: Sequence[int], kernel: Kernel) -> EnergyNull:
+    """Samples of these `sizes` drawn with replacement from `events`, with batches in single precision.
+
+    Orders index the rows of `events`. The kernel must be positive definite.
+    """
+    pool = Pool(events, None, np.arange(len(events)), (len(events),))
+    basis = find_basis(pool, kernel, len(events))
+    rows = np.empty((1, len(events), len(basis.centre)))
+    basis.fill(rows[0], pool, Workers())
+    scheme, gram = bootstrap(pool.events, [sizes]), FactoredGram(rows[0])
+    form = build_form(scheme, [gram], pair_coefficients(sizes)[None])
+    # Single precision blurs values by about this much.
+    tolerance = 1e-5 * basis.scale / min(sizes)
+    return trim_blocks(EnergyNull(scheme, form, [gram] * len(form.mix), rows, tolerance, single=True), basis)

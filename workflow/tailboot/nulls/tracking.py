@@ -1,0 +1,173 @@
+"""Following the quadratic form through a chain's moves, without summing over pairs again.
+
+Each block keeps a field, the sum of its events' rows. Rows of K make a trial cost a few look-ups and an
+accepted change one pass over the pool. Rows of a factor F make both cost one pass over the rank.
+"""
+
+from typing import NamedTuple
+
+from tailboot.arrays import Floats, Ints
+from tailboot.nulls.form import Form, combine
+from tailboot.runtime.jit import compiled, inlined
+from tailboot.sampling.walk import build_walk
+
+
+class Tracker(NamedTuple):
+    form: Form
+    group: Ints  # [slot]
+    rows: Floats  # [kernel, point, column]
+    width: Ints  # [block]: the columns in use
+    field: Floats  # [block, column]
+    shift: Floats  # [block, column]: the trial's change of the field
+    terms: Floats
+    trial_terms: Floats
+
+
+@inlined
+def _start(tracker: Tracker, order: Ints) -> None:
+    """Fill the fields, and the terms without their quadratic parts."""
+    form = tracker.form
+    for term in range(len(tracker.terms)):
+        total = form.constant[term]
+        for slot in range(len(order)):
+            total += form.linear[term, tracker.group[slot], order[slot]]
+        tracker.trial_terms[term] = total
+    for block in range(len(form.mix)):
+        field = tracker.field[block]
+        for column in range(len(field)):
+            field[column] = 0.0
+        for slot in range(len(order)):
+            mix, row = form.mix[block, tracker.group[slot]], tracker.rows[form.kernel[block], order[slot]]
+            if mix != 0:
+                for column in range(tracker.width[block]):
+                    field[column] += mix * row[column]
+
+
+@inlined
+def _begin_trial(tracker: Tracker, changes: Ints, count: int) -> None:
+    for term in range(len(tracker.terms)):
+        linear, change = tracker.form.linear[term], 0.0
+        for row in range(count):
+            group = tracker.group[changes[row, 0]]
+            change += linear[group, changes[row, 2]] - linear[group, changes[row, 1]]
+        tracker.trial_terms[term] = tracker.terms[term] + change
+
+
+@inlined
+def _add_quadratic(tracker: Tracker, block: int, value: float) -> None:
+    for term in range(len(tracker.terms)):
+        tracker.trial_terms[term] += tracker.form.coefficient[term, block] * value
+
+
+@inlined
+def _keep_terms(tracker: Tracker) -> None:
+    for term in range(len(tracker.terms)):
+        tracker.terms[term] = tracker.trial_terms[term]
+
+
+@inlined
+def _add_changed_rows(tracker: Tracker, block: int, changes: Ints, count: int, target: Floats) -> None:
+    rows, mix, width = tracker.rows[tracker.form.kernel[block]], tracker.form.mix[block], tracker.width[block]
+    # Four changes a pass keep more loads in flight, and write the target less often.
+    fused = count - count % 4 if count > 8 else 0
+    for row in range(0, fused, 4):
+        mix_a, old_a, new_a = _changed_rows(tracker, rows, mix, changes, row)
+        mix_b, old_b, new_b = _changed_rows(tracker, rows, mix, changes, row + 1)
+        mix_c, old_c, new_c = _changed_rows(tracker, rows, mix, changes, row + 2)
+        mix_d, old_d, new_d = _changed_rows(tracker, rows, mix, changes, row + 3)
+        for i in range(width):
+            first = mix_a * (new_a[i] - old_a[i]) + mix_b * (new_b[i] - old_b[i])
+            target[i] += first + mix_c * (new_c[i] - old_c[i]) + mix_d * (new_d[i] - old_d[i])
+    for row in range(fused, count):
+        factor, old, new = _changed_rows(tracker, rows, mix, changes, row)
+        if factor != 0:
+            for i in range(width):
+                target[i] += factor * (new[i] - old[i])
+
+
+@inlined
+def _changed_rows(
+    tracker: Tracker, rows: Floats, mix: Floats, changes: Ints, row: int
+) -> tuple[float, Floats, Floats]:
+    return mix[tracker.group[changes[row, 0]]], rows[changes[row, 1]], rows[changes[row, 2]]
+
+
+@inlined
+def reset_dense(tracker: Tracker, order: Ints) -> float:
+    _start(tracker, order)
+    for block in range(len(tracker.field)):
+        value = 0.0
+        for slot in range(len(order)):
+            value += tracker.form.mix[block, tracker.group[slot]] * tracker.field[block, order[slot]]
+        _add_quadratic(tracker, block, value)
+    _keep_terms(tracker)
+    return combine(tracker.form, tracker.terms)
+
+
+@inlined
+def try_dense(tracker: Tracker, changes: Ints, count: int) -> float:
+    _begin_trial(tracker, changes, count)
+    for block in range(len(tracker.field)):
+        k, field, value = tracker.rows[tracker.form.kernel[block]], tracker.field[block], 0.0
+        for row in range(count):
+            mix = tracker.form.mix[block, tracker.group[changes[row, 0]]]
+            if mix == 0:
+                continue
+            old, new = changes[row, 1], changes[row, 2]
+            pull = field[new] - field[old]
+            for earlier in range(row):
+                other = tracker.form.mix[block, tracker.group[changes[earlier, 0]]]
+                if other != 0:
+                    gone, come = changes[earlier, 1], changes[earlier, 2]
+                    pull += other * (k[new, come] - k[new, gone] - k[old, come] + k[old, gone])
+            value += mix * (2 * pull + mix * (k[new, new] + k[old, old] - 2 * k[new, old]))
+        _add_quadratic(tracker, block, value)
+    return combine(tracker.form, tracker.trial_terms)
+
+
+@inlined
+def settle_dense(tracker: Tracker, changes: Ints, count: int, accepted: bool) -> None:
+    if accepted:
+        _keep_terms(tracker)
+        for block in range(len(tracker.field)):
+            _add_changed_rows(tracker, block, changes, count, tracker.field[block])
+
+
+@inlined
+def reset_factored(tracker: Tracker, order: Ints) -> float:
+    _start(tracker, order)
+    for block in range(len(tracker.field)):
+        value = 0.0
+        for column in range(tracker.width[block]):
+            value += tracker.field[block, column] ** 2
+        _add_quadratic(tracker, block, value)
+    _keep_terms(tracker)
+    return combine(tracker.form, tracker.terms)
+
+
+@inlined
+def try_factored(tracker: Tracker, changes: Ints, count: int) -> float:
+    _begin_trial(tracker, changes, count)
+    for block in range(len(tracker.field)):
+        field, shift, value = tracker.field[block], tracker.shift[block], 0.0
+        for column in range(tracker.width[block]):
+            shift[column] = 0.0
+        _add_changed_rows(tracker, block, changes, count, shift)
+        for column in range(tracker.width[block]):
+            value += shift[column] * (2 * field[column] + shift[column])
+        _add_quadratic(tracker, block, value)
+    return combine(tracker.form, tracker.trial_terms)
+
+
+@inlined
+def settle_factored(tracker: Tracker, changes: Ints, count: int, accepted: bool) -> None:
+    if accepted:
+        _keep_terms(tracker)
+        for block in range(len(tracker.field)):
+            field, shift = tracker.field[block], tracker.shift[block]
+            for column in range(tracker.width[block]):
+                field[column] += shift[column]
+
+
+walk_dense = compiled(build_walk(reset_dense, try_dense, settle_dense), "dense")
+walk_factored = compiled(build_walk(reset_factored, try_factored, settle_factored), "factored")

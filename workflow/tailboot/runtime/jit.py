@@ -1,0 +1,55 @@
+"""Numba decorators, with a disk cache that is safe to share and cannot go stale."""
+
+import contextlib
+import functools
+import hashlib
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import binding
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, so that they vectorise, but infinities and NaN keep their meaning.
+_ARITHMETIC = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+
+
+def inlined(function: Function) -> Function:
+    """Make a function that allocates nothing callable from compiled code.
+
+    Reference counting is off: its atomic updates would cost more than a chain step.
+    """
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_ARITHMETIC)(function))
+
+
+def compiled(function: Function, variant: str = "", *, foreign: bool = False) -> Function:
+    """Compile a function that Python calls, and release the GIL while it runs.
+
+    Numba notices edits to a function's own file only, and processes that add different entries to one
+    cache file at once can overwrite each other. So the file's name carries the sources, the processor
+    and the `variant`, and each variant is called with one signature.
+
+    A `foreign` function calls users' code, which may allocate and cannot be cached.
+    """
+    clone = types.FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    clone.__qualname__ = f"{function.__name__}_{variant}_{_fingerprint()}"
+    dispatcher = numba.njit(nogil=True, _nrt=foreign, **_ARITHMETIC)(clone)
+    if not foreign:
+        # With no writable folder, compile on every run.
+        with contextlib.suppress(RuntimeError):
+            dispatcher.enable_caching()
+    return cast(Function, dispatcher)
+
+
+@functools.cache
+def _fingerprint() -> str:
+    digest = hashlib.sha256(binding.get_host_cpu_features().flatten().encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        source = path.read_bytes()
+        if b"runtime.jit import" in source:
+            digest.update(source)
+    return digest.hexdigest()[:12]

@@ -1,0 +1,79 @@
+"""Threads, the time limit and progress reports for one calculation."""
+
+import contextlib
+import functools
+import math
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+Progress = Callable[[str, float], None]
+
+
+class OutOfTime(Exception):
+    """The time limit passed."""
+
+
+class Workers:
+    """Runs pieces of work whose sizes and seeds are set by the caller, never by the thread count."""
+
+    def __init__(self, max_seconds: float = math.inf, progress: Progress | None = None) -> None:
+        self.deadline = time.monotonic() + max_seconds
+        self.pool: ThreadPoolExecutor | None = None
+        self._progress = progress
+
+    @property
+    def expired(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def check(self) -> None:
+        if self.expired:
+            raise OutOfTime
+
+    def unhurried(self) -> "Workers":
+        """The same threads, with no time limit."""
+        workers = Workers(progress=self._progress)
+        workers.pool = self.pool
+        return workers
+
+    def report(self, stage: str, fraction: float) -> None:
+        if self._progress:
+            self._progress(stage, min(1.0, max(0.0, fraction)))
+
+    def map(self, work: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
+        """Results in the order of the items."""
+        return self.pool.map(work, items) if self.pool else map(work, items)
+
+
+@contextlib.contextmanager
+def working(
+    threads: int | None = None, max_seconds: float = math.inf, progress: Progress | None = None
+) -> Iterator[Workers]:
+    """Start the threads. BLAS is held to one of its own, since its rounding depends on their number."""
+    workers = Workers(max_seconds, progress)
+    threads = threads or available_cores()
+    with _blas().limit(limits=1):
+        if threads > 1:
+            workers.pool = ThreadPoolExecutor(threads)
+        try:
+            yield workers
+        finally:
+            # After Ctrl-C, running pieces stop at their next look at the clock.
+            workers.deadline = -math.inf
+            if workers.pool:
+                workers.pool.shutdown(cancel_futures=True)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def _blas() -> Any:
+    return ThreadpoolController()

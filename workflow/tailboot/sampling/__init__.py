@@ -1,0 +1,1 @@
+"""Estimators of a tail probability. They work on any null."""

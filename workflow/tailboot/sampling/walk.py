@@ -1,0 +1,155 @@
+"""The Metropolis-Hastings chain over resamples, which visits each with its null probability times f(T)."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tailboot.arrays import Floats, Ints
+from tailboot.errors import InputError
+from tailboot.nulls.base import Null
+from tailboot.nulls.scheme import Scheme, draw_order, propose, undo
+from tailboot.runtime.jit import inlined
+from tailboot.runtime.streams import State, Stream, uniform
+from tailboot.runtime.workers import Workers
+from tailboot.sampling.weight import Weight, look_up
+
+
+class Renewal(NamedTuple):
+    """When a chain starts afresh: at every `period`-th record at which T is at most `floor`.
+
+    Where f is constant up to the floor, drawing a new state below it from the null is a Gibbs step. It
+    keeps the chain's distribution and cuts its history into independent tours.
+    """
+
+    floor: float
+    period: int
+
+
+NEVER = Renewal(math.inf, 2**62)
+
+
+class _Position(NamedTuple):
+    order: Ints
+    slots: Ints
+    changes: Ints
+    rng: State
+
+
+def build_walk(
+    reset: Callable[[Any, Ints], float],
+    trial: Callable[[Any, Ints, int], float],
+    settle: Callable[[Any, Ints, int, bool], None],
+) -> Callable[..., tuple[float, int, bool]]:
+    """The chain's loop for one way of following a statistic. It runs compiled or as plain Python.
+
+    `reset` evaluates an order, `trial` evaluates a logged move, and `settle` keeps or drops that move.
+    """
+
+    def walk(
+        scheme: Scheme,
+        tracker: Any,
+        position: _Position,
+        weight: Weight,
+        move: Floats,
+        stride: int,
+        renewal: Renewal,
+        age: int,
+        quota: int,
+        t: float,
+        fresh: bool,
+        trace: Floats,
+        accepted: Ints,
+    ) -> tuple[float, int, bool]:
+        order, slots, changes, rng = position
+        log_f, segment = look_up(weight, t, 0)
+        for record in range(len(trace)):
+            while fresh or math.isnan(t):
+                if fresh:
+                    draw_order(scheme, order, rng)
+                t = reset(tracker, order)
+                if math.isnan(t):
+                    return t, record, False
+                log_f, segment = look_up(weight, t, segment)
+                fresh = fresh and t > renewal.floor
+            moved = 0
+            for _ in range(stride):
+                count = propose(scheme, move, order, slots, changes, rng)
+                new_t = trial(tracker, changes, count)
+                if math.isnan(new_t):
+                    return new_t, record, False
+                new_log_f, new_segment = look_up(weight, new_t, segment)
+                keep = accepts(log_f, new_log_f, rng)
+                settle(tracker, changes, count, keep)
+                if keep:
+                    t, log_f, segment = new_t, new_log_f, new_segment
+                    moved += 1
+                else:
+                    undo(order, changes, count)
+            trace[record], accepted[record] = t, moved
+            fresh = t <= renewal.floor and (age + record + 1) % renewal.period == 0
+            if fresh and age + record + 1 >= quota:
+                return t, record + 1, True
+        return t, len(trace), fresh
+
+    return walk
+
+
+@inlined
+def accepts(log_f: float, new_log_f: float, rng: State) -> bool:
+    """Accept with probability f(new)/f(old). The source paper prints this ratio upside down."""
+    return new_log_f >= log_f or uniform(rng) < math.exp(new_log_f - log_f)
+
+
+class Walker:
+    """One chain. It starts at `order`, or else at a draw from the null."""
+
+    def __init__(self, null: Null, stream: Stream, order: Ints | None = None) -> None:
+        self._null, self._tracker, self._rng = null, null.new_tracker(), stream.state()
+        self._slots = np.arange(len(null.scheme.group), dtype=np.uint32)
+        self.order = np.resize(null.scheme.pool, len(self._slots))
+        self.t = math.nan
+        self.between_tours = True  # The next step starts from a fresh draw.
+        self._age = 0  # Records since the walker was made, which set the phase of renewals.
+        if order is not None:
+            self.place(order)
+
+    def place(self, order: Ints) -> None:
+        self.order[:] = order
+        self.t, self.between_tours = math.nan, False
+
+    def advance(
+        self,
+        weight: Weight,
+        move: Floats,
+        records: int,
+        stride: int = 1,
+        renewal: Renewal = NEVER,
+        quota: int = 2**62,
+    ) -> tuple[Floats, Ints]:
+        """T after every `stride` steps, and how many of those steps were accepted.
+
+        The walk ends after `records`, or sooner at the first renewal once the walker has made `quota`.
+        """
+        changes = np.empty((2 * (math.ceil(move.sum()) + 1), 3), np.uint32)
+        trace, accepted = np.empty(records), np.empty(records, np.int32)
+        position = _Position(self.order, self._slots, changes, self._rng)
+        plan = (weight, move, stride, renewal, self._age, quota, self.t, self.between_tours)
+        self.t, written, self.between_tours = self._null.walk(
+            self._null.scheme, self._tracker, position, *plan, trace, accepted
+        )
+        if math.isnan(self.t):
+            raise InputError("the statistic is NaN for some resamples; it must be defined for all of them")
+        self._age += written
+        return trace[:written], accepted[:written]
+
+    def run(
+        self, weight: Weight, move: Floats, records: int, stride: int, workers: Workers
+    ) -> tuple[Floats, Ints]:
+        """As `advance`, in pieces short enough to notice the time limit and Ctrl-C."""
+        piece, parts = max(1, self._null.brief_steps // stride), []
+        for start in range(0, records, piece):
+            workers.check()
+            parts.append(self.advance(weight, move, min(piece, records - start), stride))
+        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
