@@ -16,7 +16,7 @@ from tailboot.problem import Problem
 from tailboot.result import Result, make_result
 from tailboot.runtime.workers import OutOfTime, Progress, working
 from tailboot.samples import make_pool
-from tailboot.sampling.estimate import Estimate, bound
+from tailboot.sampling.estimate import Estimate, bound, covers
 from tailboot.sigma import log_p_of
 
 
@@ -139,15 +139,9 @@ def _find_critical(
 ) -> list[str]:
     """Add the critical T to `details`, following the tail further if need be. Returns any warning."""
     curve, depth = estimate.curve, -log_p_of(sigma)
-    # A plain run's curve ends in single draws, which are too few to trust.
-    covered = (
-        estimate.method != "plain"
-        and len(curve.statistic)
-        and curve.log10_pvalue[-1] * math.log(10) <= -depth
-    )
     warnings: list[str] = []
     try:
-        if not covered and estimate.method != "exact" and method != "block":
+        if estimate.method not in ("exact", "block") and not covers(curve, sigma, precision):
             deeper = run_method(problem, method, precision, depth + 1, subsample)
             curve = details["tail"] = deeper.curve
             warnings = [

@@ -1,7 +1,7 @@
 """What a sampler needs of a null."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from tailboot.arrays import Floats, Ints
 from tailboot.nulls.scheme import Scheme
@@ -40,6 +40,11 @@ class Null(Protocol):
 
     def extreme_orders(self) -> list[Ints]:
         """States far out in different directions, from which to look for modes that a chain has missed."""
+
+
+@runtime_checkable
+class Enumerable(Null, Protocol):
+    """A null whose states can be listed, if they are few."""
 
     def enumeration_cost(self) -> float:
         """A rough time for `enumerate`, in nanoseconds, computed from sizes alone."""

@@ -105,7 +105,7 @@ def reset_dense(tracker: Tracker, order: Ints) -> float:
 
 
 @inlined
-def try_dense(tracker: Tracker, changes: Ints, count: int) -> float:
+def try_dense(tracker: Tracker, order: Ints, changes: Ints, count: int) -> float:
     _begin_trial(tracker, changes, count)
     for block in range(len(tracker.field)):
         k, field, value = tracker.rows[tracker.form.kernel[block]], tracker.field[block], 0.0
@@ -146,7 +146,7 @@ def reset_factored(tracker: Tracker, order: Ints) -> float:
 
 
 @inlined
-def try_factored(tracker: Tracker, changes: Ints, count: int) -> float:
+def try_factored(tracker: Tracker, order: Ints, changes: Ints, count: int) -> float:
     _begin_trial(tracker, changes, count)
     for block in range(len(tracker.field)):
         field, shift, value = tracker.field[block], tracker.shift[block], 0.0

@@ -26,19 +26,21 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(_nrt=False, forceinline=True, **_ARITHMETIC)(function))
 
 
-def compiled(function: Function, variant: str = "", *, foreign: bool = False) -> Function:
+def compiled(
+    function: Function, variant: str = "", *, counted: bool = False, cached: bool = True
+) -> Function:
     """Compile a function that Python calls, and release the GIL while it runs.
 
     Numba notices edits to a function's own file only, and processes that add different entries to one
     cache file at once can overwrite each other. So the file's name carries the sources, the processor
     and the `variant`, and each variant is called with one signature.
 
-    A `foreign` function calls users' code, which may allocate and cannot be cached.
+    Code that allocates needs its references `counted`. Code that calls a user's cannot be `cached`.
     """
     clone = types.FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     clone.__qualname__ = f"{function.__name__}_{variant}_{_fingerprint()}"
-    dispatcher = numba.njit(nogil=True, _nrt=foreign, **_ARITHMETIC)(clone)
-    if not foreign:
+    dispatcher = numba.njit(nogil=True, _nrt=counted, **_ARITHMETIC)(clone)
+    if cached:
         # With no writable folder, compile on every run.
         with contextlib.suppress(RuntimeError):
             dispatcher.enable_caching()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from tailboot.nulls.base import Null
+from tailboot.nulls.base import Enumerable, Null
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers
 from tailboot.sampling.estimate import Estimate, Goal
@@ -20,7 +20,7 @@ PLAIN_RESCUE = 1e-4  # A chain that does not mix gives way to plain resampling a
 
 
 def automatic_tail(null: Null, goal: Goal, stream: Stream, workers: Workers) -> Estimate:
-    if null.enumeration_cost() <= CHEAP:
+    if isinstance(null, Enumerable) and null.enumeration_cost() <= CHEAP:
         return exact_tail(null, goal, stream, workers)
     # These draws only choose the method. Reusing them would bias p towards the side that was chosen.
     pilot = draw_many(null, PILOT_DRAWS, stream.child("choice"), workers)

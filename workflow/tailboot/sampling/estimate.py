@@ -57,6 +57,13 @@ class TailCurve:
 NO_CURVE = TailCurve(np.empty(0), np.empty(0), np.empty(0))
 
 
+def covers(curve: TailCurve, sigma: float, precision: float) -> bool:
+    """Whether a curve passes `sigma` with about this relative `precision` in p."""
+    wanted, depth = -log_p_of(sigma) / LN10, -curve.log10_pvalue
+    inside = len(depth) > 0 and depth[0] <= wanted <= depth[-1]
+    return bool(inside and np.interp(wanted, depth, curve.log10_pvalue_error) * LN10 <= 1.5 * precision)
+
+
 @dataclass(frozen=True)
 class Estimate:
     method: str

@@ -6,7 +6,7 @@ import numpy as np
 
 from tailboot.arrays import Floats
 from tailboot.errors import InputError
-from tailboot.nulls.base import Null
+from tailboot.nulls.base import Enumerable, Null
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import OutOfTime, Workers
 from tailboot.sampling.estimate import Estimate, Goal, TailCurve, bound
@@ -17,7 +17,7 @@ _CURVE_POINTS = 2000
 
 
 def exact_tail(null: Null, goal: Goal, stream: Stream, workers: Workers) -> Estimate:
-    if null.enumeration_cost() > LIMIT:
+    if not isinstance(null, Enumerable) or null.enumeration_cost() > LIMIT:
         raise InputError('this null has too many states for method="exact"; use "auto"')
     log_p, states = -math.inf, 0
     values, log_mass = np.empty(0), np.empty(0)

@@ -64,7 +64,8 @@ def plain_tail(null: Null, goal: Goal, stream: Stream, workers: Workers) -> Esti
     # One imagined miss keeps the error above zero when every draw is a hit.
     error = math.sqrt(max(draws - hits, 1) / ((hits + 1) * (draws + 1)))
     estimate = Estimate("plain", log_p, error, curve, draws)
-    if not count:
+    # A goal with both a threshold and a depth stops at whichever is easier, so hits may still be few.
+    if not count and (hits >= FEWEST_HITS - 1 or math.isinf(goal.threshold)):
         return estimate
     reason = f"{'max_seconds' if workers.expired else 'the draw limit'} ended the run at {draws:,} resamples"
     if hits < FEWEST_HITS:

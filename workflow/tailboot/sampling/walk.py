@@ -13,7 +13,7 @@ from tailboot.nulls.scheme import Scheme, draw_order, propose, undo
 from tailboot.runtime.jit import inlined
 from tailboot.runtime.streams import State, Stream, uniform
 from tailboot.runtime.workers import Workers
-from tailboot.sampling.weight import Weight, look_up
+from tailboot.sampling.weight import FLAT, Weight, look_up
 
 
 class Renewal(NamedTuple):
@@ -39,10 +39,10 @@ class _Position(NamedTuple):
 
 def build_walk(
     reset: Callable[[Any, Ints], float],
-    trial: Callable[[Any, Ints, int], float],
+    trial: Callable[[Any, Ints, Ints, int], float],
     settle: Callable[[Any, Ints, int, bool], None],
 ) -> Callable[..., tuple[float, int, bool]]:
-    """The chain's loop for one way of following a statistic. It runs compiled or as plain Python.
+    """The chain's loop for one way of following a statistic, ready to compile.
 
     `reset` evaluates an order, `trial` evaluates a logged move, and `settle` keeps or drops that move.
     """
@@ -76,7 +76,7 @@ def build_walk(
             moved = 0
             for _ in range(stride):
                 count = propose(scheme, move, order, slots, changes, rng)
-                new_t = trial(tracker, changes, count)
+                new_t = trial(tracker, order, changes, count)
                 if math.isnan(new_t):
                     return new_t, record, False
                 new_log_f, new_segment = look_up(weight, new_t, segment)
@@ -153,3 +153,13 @@ class Walker:
             workers.check()
             parts.append(self.advance(weight, move, min(piece, records - start), stride))
         return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+    def evaluate(self, order: Ints) -> float:
+        """The statistic of an order."""
+        self.place(order)
+        return float(self.advance(FLAT, np.zeros(0), 1, stride=0)[0][0])
+
+    def draw(self, count: int) -> Floats:
+        """The statistic of independent resamples: a chain that takes no steps and renews at every record."""
+        self.between_tours = True
+        return self.advance(FLAT, np.zeros(0), count, stride=0, renewal=Renewal(math.inf, 1))[0]
