@@ -15,7 +15,7 @@ from tailboot.arrays import Floats, Ints
 from tailboot.nulls.base import Null
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import OutOfTime, Workers
-from tailboot.sampling.estimate import Estimate, Goal, TailCurve, bound
+from tailboot.sampling.estimate import LN10, Estimate, Goal, TailCurve, bound
 from tailboot.sampling.ladder import Climber, Ladder
 from tailboot.sampling.plain import draw_many, log_upper_limit
 from tailboot.sampling.tours import Batch, Tours, arrivals
@@ -187,6 +187,8 @@ class _Run:
 
     def _plain_bound(self, reason: str) -> Estimate:
         limit = log_upper_limit(int((self._bulk >= self._goal.threshold).sum()), len(self._bulk))
+        if self._rough_log_p < limit - LN10:
+            reason += f" (unchecked, log10 p is about {self._rough_log_p / LN10:.0f} or lower)"
         return bound("chain", limit, self._rough_log_p, reason, self._steps)
 
 

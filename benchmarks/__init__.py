@@ -1,0 +1,1 @@
+"""Benchmarks beside peers, and checks of calibration that are too long for the tests."""

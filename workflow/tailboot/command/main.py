@@ -1,0 +1,56 @@
+"""Entry point: exit status 0 with a result, 2 for bad input, 130 after Ctrl-C."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from tailboot.command.parser import build_parser
+from tailboot.errors import InputError
+
+
+def main() -> int:
+    signal.signal(signal.SIGINT, _interrupted)
+    # A file's or column's name must not crash a terminal that cannot show it.
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    return run(sys.argv[1:])
+
+
+def run(arguments: Sequence[str]) -> int:
+    parser = build_parser()
+    try:
+        options = parser.parse_args(arguments)
+        if options.version:
+            from importlib.metadata import version
+
+            print(f"tailboot {version('tailboot')}")
+        elif options.command is None:
+            parser.error("give a command")
+        else:
+            from tailboot.command.two_sample import run_test
+
+            run_test(options)
+    except InputError as error:
+        return _fail(str(error))
+    except MemoryError:
+        return _fail("out of memory; lower --memory-gib, or use --rows")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        return _fail(str(error))
+    return 0
+
+
+def _fail(message: str) -> int:
+    print("tailboot: error:", *message.splitlines(), file=sys.stderr)
+    return 2
+
+
+def _interrupted(*_: object) -> None:
+    # An orderly exit would wait for threads, which may be compiling. Files are only ever written whole.
+    os.write(2, b"\ntailboot: interrupted\n")
+    os._exit(130)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

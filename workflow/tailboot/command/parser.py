@@ -1,0 +1,92 @@
+"""The command's options. Nothing heavy is imported here, so that help is instant."""
+
+import argparse
+from typing import NoReturn
+
+from tailboot import choices
+from tailboot.errors import InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def numbers(text: str) -> float | list[float]:
+    values = [float(part) for part in text.split(",")]
+    return values if len(values) > 1 else values[0]
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="tailboot", description="Far-tail p-values for two-sample energy tests.")
+    parser.add_argument("--version", action="store_true", help="print the version")
+    test = parser.add_subparsers(dest="command").add_parser(
+        "test",
+        allow_abbrev=False,
+        help="test whether two samples come from one distribution",
+        description="Test whether two samples come from one distribution.",
+        usage="%(prog)s FILE FILE [options]\n       %(prog)s FILE --label COLUMN [options]",
+    )
+    test.add_argument(
+        "files", nargs="+", metavar="FILE", help="CSV, TSV, text, Parquet, NumPy or file.root:tree"
+    )
+
+    data = test.add_argument_group("data").add_argument
+    data("--columns", type=names, metavar="A,B", help="columns to test (default: all numeric but an index)")
+    data("--label", metavar="COLUMN", help="split one file by a two-valued column, or a cut: 'abs(eta)<1.2'")
+    data("--weights", metavar="COLUMN", help="event weights")
+    data("--background", nargs="+", default=[], metavar="FILE", help="a background sample for each FILE")
+    data("--purity", type=numbers, metavar="P[,P]", help="signal fraction of the samples, with --background")
+    data("--standardize", "--standardise", action="store_true", help="scale columns to unit pooled variance")
+    data("--rows", type=int, metavar="N", help="use only the first N rows of each file")
+    data("--drop-missing", action="store_true", help="drop rows with missing values, and count them")
+    data("--decimal", choices=("point", "comma"), help="the decimal mark, where a file is ambiguous")
+    data("--header", choices=("yes", "no"), help="whether there is a header, where a file is ambiguous")
+
+    how = test.add_argument_group("test").add_argument
+    how(
+        "--delta",
+        type=numbers,
+        metavar="D[,D...]",
+        help="kernel width (default: median distance); several scan",
+    )
+    how("--kernel", choices=choices.KERNELS, default="gaussian", help="default: %(default)s")
+    how("--null", choices=choices.NULLS, default="permutation", help="default: %(default)s")
+    how("--method", choices=choices.METHODS, default="auto", help="default: %(default)s")
+    how(
+        "--precision",
+        type=float,
+        default=choices.PRECISION,
+        help="relative error of p (default: %(default)s)",
+    )
+    how("--critical-sigma", type=float, metavar="S", help="also find the T that is significant at S sigma")
+    how("--subsample", type=int, metavar="N", help="subsample size for --method scaling")
+    how("--seed", type=int, help="default: a fresh one, which is reported")
+
+    limit = test.add_argument_group("limits").add_argument
+    limit("--threads", type=int, metavar="N", help="default: all cores")
+    limit("--max-seconds", type=float, default=choices.MAX_SECONDS, metavar="S", help="default: %(default)g")
+    limit(
+        "--memory-gib",
+        type=float,
+        default=choices.MEMORY_GIB,
+        metavar="G",
+        help="for the kernel matrix (default: %(default)g)",
+    )
+
+    output = test.add_argument_group("output").add_argument
+    output("--json", action="store_true", help="print the result as JSON")
+    output(
+        "--plot",
+        nargs="?",
+        const="tailboot.png",
+        metavar="FILE",
+        help="draw the tail and the chains (default: %(const)s)",
+    )
+    output("--contributions", metavar="FILE", help="save each event's share of T, as Parquet")
+    output("--contributions-plot", metavar="FILE", help="draw where the samples differ")
+    return parser

@@ -1,0 +1,46 @@
+"""A result in a few readable lines."""
+
+import math
+
+from tailboot.files.selection import Samples
+from tailboot.result import Result
+
+
+def scientific(log10_value: float) -> str:
+    """Two significant digits, from the logarithm, so that nothing underflows."""
+    if log10_value > -3:
+        return f"{10**log10_value:.2g}"
+    exponent = math.floor(log10_value - math.log10(0.995))
+    return f"{10 ** (log10_value - exponent):.1f}e{exponent}"
+
+
+def headline(result: Result) -> str:
+    value = scientific(result.log10_pvalue)
+    if result.upper_bound:
+        return f"p < {value}" + (f" (more than {result.sigma:.1f} sigma)" if result.sigma > 0 else "")
+    relative = result.log10_pvalue_error * math.log(10)
+    if relative >= 0.5:
+        error = f"(log10 p uncertain by {result.log10_pvalue_error:.2g})"
+    else:
+        error = "(exact)" if result.method == "exact" else f"+/- {100 * relative:.2g}%"
+    return f"p = {value} {error}, " + (
+        f"{result.sigma:.2f} sigma" if result.sigma > 0 else "no sign of a difference"
+    )
+
+
+def verdict(result: Result, samples: Samples) -> str:
+    rows = [
+        ("Samples" if i == 0 else "", f"{title}: {len(frame):,} events")
+        for i, (title, frame) in enumerate(zip(samples.titles, samples.frames, strict=True))
+    ]
+    rows.append(("Columns", ", ".join(samples.frames[0].columns)))
+    error = f" +/- {result.statistic_error:.1g}" if result.statistic_error else ""
+    width = "" if result.delta is None else f" at delta = {result.delta:.4g}"
+    scan = f", the most significant of {len(result.scan)}; p allows for the scan" if result.scan else ""
+    rows.append(("T", f"{result.statistic:.6g}{error}{width}{scan}"))
+    rows.append(("Method", f"{result.method}, {result.null} null, seed {result.seed}"))
+    if result.critical_value is not None:
+        rows.append(("Critical", f"T = {result.critical_value:.4g} +/- {result.critical_value_error:.1g}"))
+    rows.append(("Result", ("" if result.converged else "NOT CONVERGED: ") + headline(result)))
+    rows += [("Warning", warning) for warning in result.warnings]
+    return "\n".join(f"{name:<9}{text}" for name, text in rows)

@@ -1,0 +1,58 @@
+"""One look for every figure. Lines differ in dash and darkness as well as hue, so they read in greyscale."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from tailboot.files.storage import replacing
+
+WIDTH = 6.3  # Inches: the text width of an A4 page.
+_COLOURS = ("#b2182b", "#1b9e77", "#08306b", "#e08214", "#7b3294", "#555555")
+_DASHES = ("-", (0, (5, 2)), (0, (1.2, 1.2)), (0, (6, 1.5, 1.2, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (9, 2)))
+_MARKERS = "os^Dvx"
+_SETTINGS: Any = {
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "font.size": 10.5,
+    "axes.titlesize": 10.5,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "legend.handlelength": 2.8,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 160,
+}
+
+
+def new_figure(height: float, width: float = WIDTH) -> Figure:
+    matplotlib.rcParams.update(_SETTINGS)
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def line(index: int) -> dict[str, Any]:
+    cycle, position = divmod(index, len(_COLOURS))
+    return {"color": _COLOURS[position], "linestyle": _DASHES[(position + cycle) % len(_DASHES)]}
+
+
+def marked_line(index: int) -> dict[str, Any]:
+    return line(index) | {"marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def literal(text: str) -> str:
+    """Users' text, safe from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def save(figure: Figure, *paths: str | Path) -> None:
+    for path in paths:
+        # Without a date, equal figures are equal files.
+        metadata = {"CreationDate": None} if Path(path).suffix == ".pdf" else None
+        with replacing(path) as partial:
+            figure.savefig(partial, metadata=metadata)
