@@ -15,7 +15,7 @@ from tailboot.command.verdict import headline, verdict
 from tailboot.energy import energy_test
 from tailboot.errors import InputError
 from tailboot.files.formats import split_source
-from tailboot.files.selection import Samples, Selection, load_samples
+from tailboot.files.selection import DECIMAL_MARKS, Samples, Selection, load_samples
 from tailboot.result import Result
 from tailboot.runtime.workers import Progress
 
@@ -33,7 +33,7 @@ def run_test(options: argparse.Namespace) -> None:
         background=options.background,
         rows=options.rows,
         drop_missing=options.drop_missing,
-        decimal={"point": ".", "comma": ",", None: None}[options.decimal],
+        decimal=DECIMAL_MARKS[options.decimal],
         header=None if options.header is None else options.header == "yes",
     )
     samples = load_samples(selection)
@@ -53,9 +53,10 @@ def run_test(options: argparse.Namespace) -> None:
         from tailboot.plots.style import save
         from tailboot.plots.tail import plot_tail
 
-        title = ("" if result.converged else "Not converged: ") + headline(result)
-        label = "largest score of the scan" if result.scan else "$T$"
-        save(plot_tail(result.tail, result.observed, result.histories, title, label), options.plot)
+        save(
+            plot_tail(result.tail, result.observed, result.histories, headline(result), bool(result.scan)),
+            options.plot,
+        )
         print(f"note: wrote {options.plot}", file=sys.stderr)
     if options.contributions or options.contributions_plot:
         _write_contributions(options, samples, result, shared)

@@ -15,6 +15,10 @@ def scientific(log10_value: float) -> str:
 
 
 def headline(result: Result) -> str:
+    return ("" if result.converged else "NOT CONVERGED: ") + _pvalue(result)
+
+
+def _pvalue(result: Result) -> str:
     value = scientific(result.log10_pvalue)
     if result.upper_bound:
         return f"p < {value}" + (f" (more than {result.sigma:.1f} sigma)" if result.sigma > 0 else "")
@@ -41,6 +45,6 @@ def verdict(result: Result, samples: Samples) -> str:
     rows.append(("Method", f"{result.method}, {result.null} null, seed {result.seed}"))
     if result.critical_value is not None:
         rows.append(("Critical", f"T = {result.critical_value:.4g} +/- {result.critical_value_error:.1g}"))
-    rows.append(("Result", ("" if result.converged else "NOT CONVERGED: ") + headline(result)))
+    rows.append(("Result", headline(result)))
     rows += [("Warning", warning) for warning in result.warnings]
     return "\n".join(f"{name:<9}{text}" for name, text in rows)

@@ -17,6 +17,7 @@ from tailboot.files.formats import read_table
 from tailboot.files.numerals import is_missing, is_number
 from tailboot.files.table import Table
 
+DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
 _CUT = re.compile(
     r"\s*(?:abs\((?P<size>.+)\)|(?P<plain>.+?))\s*(?P<test>[<>]=?)\s*(?P<value>[+-]?\d*\.?\d+(e[+-]?\d+)?)\s*"
 )

@@ -47,7 +47,7 @@ def scaled_tail(problem: Problem, limit: SpectralLimit, goal: Goal, subsample: i
 
     source = _source(problem)
     scaled = replace(goal, threshold=goal.threshold * stretch, precision=0.7 * goal.precision)
-    estimate = learnt_tail(_subsample_null(source, size), scaled, problem.stream, problem.workers)
+    estimate = learnt_tail(subsample_null(source, size), scaled, problem.stream, problem.workers)
     # A source smaller than the pool has its own spectrum, and the limit shows what that does to the tail.
     own = limit if source.pool is pool else SpectralLimit(source.survey)
     source_stretch = (1 / source.pool.sizes[0] + 1 / source.pool.sizes[1]) / (1 / n + 1 / m)
@@ -73,7 +73,7 @@ def _source(problem: Problem) -> Problem:
     return replace(problem, pool=pool, null_name="bootstrap")
 
 
-def _subsample_null(source: Problem, size: int) -> EnergyNull:
+def subsample_null(source: Problem, size: int) -> EnergyNull:
     pool, whole = source.pool, source.null
     scheme = bootstrap(pool.events, [(size, size)])
     pairs = pair_coefficients([size, size])[None] if pool.weights is None else SEPARATE_SUMS

@@ -14,9 +14,9 @@ from tailboot.sigma import log_p_of
 
 
 def plot_tail(
-    tail: TailCurve, observed: float, histories: Sequence[Floats], title: str, axis_label: str = "$T$"
+    tail: TailCurve, observed: float, histories: Sequence[Floats], title: str, scan: bool
 ) -> Figure:
-    figure = new_figure(3.5)
+    figure, axis_label = new_figure(3.5), "largest score of the scan" if scan else "$T$"
     panels = figure.subplots(1, 2 if histories else 1, squeeze=False)[0]
     axes, value, error = panels[0], tail.log10_pvalue, tail.log10_pvalue_error
     axes.plot(tail.statistic, value, **line(2) | {"linestyle": "-"}, label="null, with 1σ band")

@@ -22,7 +22,9 @@ MOST_STEPS = 256 * STEPS
 TRUSTED_CROSSINGS = 20
 
 
-def recipe_tail(null: Null, goal: Goal, stream: Stream, workers: Workers) -> Estimate:
+def recipe_tail(
+    null: Null, goal: Goal, stream: Stream, workers: Workers, most_steps: int = MOST_STEPS
+) -> Estimate:
     """A straw weight up to the threshold and one chain, doubled in length until its error meets the goal."""
     pre_run = draw_many(null, PRE_RUN * LONGEST_EXTENSION, stream.child("pre-run"), workers)
     limit = log_upper_limit(int((pre_run >= goal.threshold).sum()), len(pre_run))
@@ -37,7 +39,7 @@ def recipe_tail(null: Null, goal: Goal, stream: Stream, workers: Workers) -> Est
     walker, move = Walker(null, stream.child("chain")), move_of_fraction(null.scheme, REDRAW_FRACTION)
     t, result = np.empty(0), bound("paper", limit, limit, "max_seconds ended the chain", fit.draws)
     with contextlib.suppress(OutOfTime):
-        while len(t) < MOST_STEPS and not result.converged:
+        while len(t) < most_steps and not result.converged:
             t = np.r_[t, walker.run(fit.weight, move, max(STEPS, len(t)), 1, workers)[0]]
             result = _assess(t, fit.weight.at(t), edges, goal.precision, limit)
     notes = ('the paper\'s error estimate tends to be too small; method "auto" is calibrated',)

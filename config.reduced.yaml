@@ -1,0 +1,18 @@
+# Every rule, quickly: `snakemake --cores all --configfile config.reduced.yaml`.
+# Keys that are absent here keep their values from config.yaml. Lists are replaced whole.
+
+output: results-reduced
+
+reference: {draws: 4e5, shard: 2e5}
+
+chains:
+  long: {seeds: [1]}
+  short: {seeds: [1]}
+
+studies:
+  truth: {segments: 12}
+  coverage: {chains: 6, tests: 2}
+  depth: {sigmas: [3, 5], recipe_steps: 5e4}
+  weights: {chains: 3, pre_runs: 5, dimensions: [1, 3], deltas: [0.5]}
+  moves: {fractions: [0.02, 0.1], steps: 1e5}
+  approximations: {sigmas: [2, 3], pools: 2, sizes: [200], subsample: 100}

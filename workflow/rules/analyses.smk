@@ -1,0 +1,76 @@
+ANALYSIS_OUTPUTS = [
+    path
+    for analysis in plan.analyses
+    for path in [
+        f"{OUT}/analyses/{analysis}.json",
+        *figure_files(f"analysis_{analysis}"),
+        f"{OUT}/tables/analysis_{analysis}.tex",
+    ]
+]
+
+
+rule run_analysis:
+    """A test on the user's files."""
+    input:
+        files=lambda wildcards: plan.analysis_files(wildcards.analysis),
+        code=code("run_analysis"),
+    output:
+        f"{OUT}/analyses/{{analysis}}.parquet",
+        f"{OUT}/analyses/{{analysis}}.json",
+    log:
+        f"{OUT}/logs/run_analysis/{{analysis}}.log",
+    benchmark:
+        f"{OUT}/benchmarks/run_analysis/{{analysis}}.tsv"
+    wildcard_constraints:
+        analysis=r"[a-z0-9-]+",
+    threads: 2
+    resources:
+        mem_mb=memory(3000),
+        runtime=minutes(15),
+    params:
+        settings=lambda wildcards: plan.settings(analysis=plan.analyses[wildcards.analysis]),
+    shell:
+        command("run_analysis", "files")
+
+
+rule draw_analysis:
+    """The null's tail with the observed T, and the chains' histories."""
+    input:
+        result=f"{OUT}/analyses/{{analysis}}.parquet",
+        code=code("figures.analysis"),
+    output:
+        f"{OUT}/figures/analysis_{{analysis}}.pdf",
+        report(f"{OUT}/figures/analysis_{{analysis}}.png", caption="../report/figure.rst", category="Analyses"),
+    log:
+        f"{OUT}/logs/draw_analysis/{{analysis}}.log",
+    wildcard_constraints:
+        analysis=r"[a-z0-9-]+",
+    localrule: True
+    resources:
+        mem_mb=memory(500),
+        runtime=minutes(10),
+    params:
+        settings=plan.settings(),
+    shell:
+        command("figures.analysis", "result")
+
+
+rule tabulate_analysis:
+    """An analysis as a LaTeX table."""
+    input:
+        result=f"{OUT}/analyses/{{analysis}}.parquet",
+        code=code("tables.analysis"),
+    output:
+        f"{OUT}/tables/analysis_{{analysis}}.tex",
+    log:
+        f"{OUT}/logs/tabulate_analysis/{{analysis}}.log",
+    wildcard_constraints:
+        analysis=r"[a-z0-9-]+",
+    localrule: True
+    resources:
+        mem_mb=memory(500),
+        runtime=minutes(10),
+    params:
+        settings=plan.settings(),
+    shell:
+        command("tables.analysis", "result")

@@ -1,0 +1,28 @@
+import re
+
+
+def one_of(names):
+    return "|".join(map(re.escape, names))
+
+
+def memory(megabytes):
+    """Each retry doubles the request."""
+    return lambda wildcards, attempt: megabytes * 2 ** (attempt - 1)
+
+
+def minutes(first_attempt):
+    return lambda wildcards, attempt: first_attempt * attempt
+
+
+def results(folder, runs):
+    return [f"{OUT}/{folder}/{run}.parquet" for run in runs]
+
+
+def figure_files(name):
+    return [f"{OUT}/figures/{name}.pdf", f"{OUT}/figures/{name}.png"]
+
+
+wildcard_constraints:
+    chain=one_of(plan.chains),
+    run=one_of(["vanilla", *plan.chains]),
+    shard=r"\d+",

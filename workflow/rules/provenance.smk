@@ -1,0 +1,40 @@
+rule write_manifest:
+    """The config, commit, versions and checksums behind the results."""
+    input:
+        results=[*ORIGINAL, *STUDY_OUTPUTS, *ANALYSIS_OUTPUTS, *rules.build_paper.output, *plan.data_files, *results("studies", ["truth", *STUDIES])],
+        code=code("write_manifest"),
+    output:
+        report(f"{OUT}/manifest.json", caption="../report/manifest.rst", category="Paper"),
+    log:
+        f"{OUT}/logs/write_manifest.log",
+    localrule: True
+    resources:
+        mem_mb=memory(500),
+        runtime=minutes(10),
+    params:
+        settings=plan.settings(config=plan.values, commit=commit()),
+    shell:
+        command("write_manifest", "results")
+
+
+rule check_numbers:
+    """Compare the results with the tracked key numbers."""
+    input:
+        expected=tracked("workflow/key_numbers.json"),
+        pool=f"{OUT}/pool.parquet",
+        reference=f"{OUT}/reference.parquet",
+        chains=results("chains", ["vanilla", "main", *plan.long]),
+        depth=f"{OUT}/studies/depth.parquet",
+        code=code("check_numbers"),
+    output:
+        f"{OUT}/verified.txt",
+    log:
+        f"{OUT}/logs/check_numbers.log",
+    localrule: True
+    resources:
+        mem_mb=memory(500),
+        runtime=minutes(10),
+    params:
+        settings=plan.settings(),
+    shell:
+        command("check_numbers", "expected", "pool", "reference", "chains", "depth")

@@ -1,0 +1,108 @@
+# steps/config.py closes every object to unknown keys, and requires all its keys unless `required` is given.
+$schema: https://json-schema.org/draft/2020-12/schema
+type: object
+properties:
+  output: {type: string, pattern: '^[^{}\n]+$'}
+  seed: &seed {type: integer, minimum: 0}
+  experiment:
+    type: object
+    properties:
+      distribution: {enum: [uniform, normal, exponential]}
+      dimension: &dimension {type: integer, minimum: 1, maximum: 100}
+      sizes: {type: array, minItems: 2, maxItems: 2, items: {type: integer, minimum: 10, maximum: 100000}}
+      delta: &delta {type: number, minimum: 1.0e-6, maximum: 1.0e+6}
+      pool: {type: integer, minimum: 10, maximum: 3000}
+  reference:
+    type: object
+    properties:
+      draws: {type: integer, minimum: 1000, maximum: 100000000000}
+      shard: {type: integer, minimum: 1000}
+      bins: &bins {type: integer, minimum: 5, maximum: 500}
+      range: &range
+        description: auto or [low, high]
+        anyOf: [{const: auto}, {type: array, minItems: 2, maxItems: 2, items: {type: number}}]
+  vanilla:
+    type: object
+    properties:
+      draws: &steps {type: integer, minimum: 100, maximum: 5000000}
+      bins: *bins
+      range: *range
+  chains:
+    type: object
+    properties:
+      redraw_fraction: &fraction {type: number, exclusiveMinimum: 0, maximum: 1}
+      pre_run: {type: integer, minimum: 10, maximum: 500000}
+      range: *range
+      main: {type: object, properties: {steps: *steps, bins: *bins}}
+      long: &family
+        type: object
+        properties:
+          steps: *steps
+          bins: *bins
+          seeds: {type: array, minItems: 1, maxItems: 12, uniqueItems: true, items: *seed}
+      short: *family
+  studies:
+    type: object
+    properties:
+      truth: {type: object, properties: {segments: {type: integer, minimum: 4}}}
+      coverage: {type: object, properties: {chains: &replicates {type: integer, minimum: 2}, tests: *replicates}}
+      depth:
+        type: object
+        properties:
+          sigmas: &sigmas {type: array, minItems: 1, uniqueItems: true, items: {type: number, minimum: 1, maximum: 15}}
+          recipe_steps: *steps
+      weights:
+        type: object
+        properties:
+          chains: *replicates
+          pre_runs: *replicates
+          dimensions: {type: array, minItems: 1, uniqueItems: true, items: *dimension}
+          deltas: {type: array, minItems: 1, uniqueItems: true, items: *delta}
+      moves:
+        type: object
+        properties:
+          fractions: {type: array, minItems: 1, uniqueItems: true, items: *fraction}
+          steps: *steps
+      approximations:
+        type: object
+        properties:
+          sigmas: *sigmas
+          pools: *replicates
+          sizes: {type: array, minItems: 1, uniqueItems: true, items: {type: integer, minimum: 20, maximum: 5000}}
+          subsample: {type: integer, minimum: 10, maximum: 5000}
+  analyses:
+    type: array
+    items:
+      type: object
+      required: [name, files]
+      properties:
+        name: {type: string, minLength: 1, maxLength: 80}
+        files: &files {type: array, minItems: 1, maxItems: 2, items: {type: string, pattern: '^[^{}\n]+$'}}
+        columns: {type: array, minItems: 1, items: {type: [string, integer]}}
+        label: {type: [string, integer]}
+        weights: {type: [string, integer]}
+        background: *files
+        purity:
+          description: a fraction, or a list of two
+          anyOf: [*fraction, {type: array, minItems: 2, maxItems: 2, items: *fraction}]
+        standardize: {type: boolean}
+        rows: {type: integer, minimum: 2}
+        drop_missing: {type: boolean}
+        decimal: {enum: [point, comma]}
+        header: {type: boolean}
+        delta:
+          description: a positive number, or a list of them
+          anyOf: [&positive {type: number, exclusiveMinimum: 0}, {type: array, minItems: 1, maxItems: 16, items: *positive}]
+        kernel: {enum: [gaussian, laplace, euclidean, log]}
+        "null": {enum: [permutation, bootstrap]}
+        method: {enum: [auto, exact, plain, chain, paper, spectral, scaling, block]}
+        precision: {type: number, minimum: 0.001, maximum: 1}
+        critical_sigma: {type: number, exclusiveMinimum: 0.5, maximum: 40}
+        subsample: {type: integer, minimum: 10, maximum: 100000}
+        seed: *seed
+        max_seconds: *positive
+        memory_gib: *positive
+  paper:
+    type: object
+    properties:
+      builder: {enum: [auto, latexmk, embedded]}

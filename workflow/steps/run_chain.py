@@ -1,0 +1,14 @@
+"""Run one biased chain."""
+
+from steps.experiment import bootstrap_null, read_pool, stream
+from steps.job import Job
+from tailboot.nulls.scheme import move_of_fraction
+from tailboot.sampling.walk import Walker
+from tailboot.sampling.weight import Weight
+
+
+def run(job: Job) -> None:
+    null, weight = bootstrap_null(*read_pool(job)), Weight(**job.read("fit").columns)
+    move = move_of_fraction(null.scheme, job.settings["redraw_fraction"])
+    t, accepted = Walker(null, stream(job, job.name, "chain")).advance(weight, move, job.settings["steps"])
+    job.write({"t": t, "log_weight": weight.at(t), "accepted": accepted.astype(bool)})

@@ -1,0 +1,1 @@
+"""The measurements of the studies that go past the source paper."""

@@ -1,0 +1,63 @@
+"""How deep the methods go, and at what cost."""
+
+import math
+
+import numpy as np
+
+from steps.experiment import bootstrap_null, read_pool, stream
+from steps.job import Job
+from steps.studies.tails import curve_to, levels_of
+from tailboot.energy import energy_test
+from tailboot.recipe.tail import recipe_tail
+from tailboot.runtime.workers import Workers
+from tailboot.sampling.estimate import Estimate, Goal
+from tailboot.sampling.learnt import learnt_tail
+from tailboot.sigma import log_p_of
+
+PRECISION = 0.1
+# 200 + 200 events on four points have few enough splits to enumerate. These two differ by over 15 sigma.
+POINTS = np.array([[0, 0], [1, 0], [0, 0.7], [0.6, 0.6]])
+COPIES = ([118, 12, 50, 20], [6, 108, 26, 60])
+
+
+def run(job: Job) -> None:
+    null, sigmas = bootstrap_null(*read_pool(job)), job.settings["sigmas"]
+    rows, recipe_works = [], True
+    levels = levels_of(curve_to(null, max(sigmas), 0.3, stream(job, "depth", "levels")), sigmas)
+    for sigma in map(float, sorted(sigmas)):
+        row = {
+            "sigma": sigma,
+            "plain": math.expm1(-log_p_of(sigma)) / PRECISION**2,
+            "paper": math.nan,
+            "learnt": math.nan,
+        }
+        if sigma in levels:
+            goal, source = Goal(levels[sigma], PRECISION), stream(job, "depth", str(sigma))
+            learnt = learnt_tail(null, goal, source, Workers())
+            row["learnt"] = learnt.evaluations if learnt.converged else math.nan
+            if recipe_works:
+                row["paper"] = _cost(recipe_tail(null, goal, source, Workers(), job.settings["recipe_steps"]))
+                recipe_works = math.isfinite(row["paper"])
+        rows.append(row)
+
+    x, y = (np.repeat(POINTS, copies, axis=0) for copies in COPIES)
+    rng = stream(job, "depth", "exact").generator()
+    exact, chain = (
+        energy_test(x, y, delta=0.5, method=method, rng=rng, threads=1) for method in ("exact", "chain")
+    )
+    # The truth at each of the chain's own levels, which sit just under values that T takes.
+    events = np.minimum(
+        np.searchsorted(exact.tail.statistic, chain.tail.statistic), len(exact.tail.statistic) - 1
+    )
+    truth = np.r_[exact.tail.log10_pvalue[events[:-1]], exact.log10_pvalue]
+    job.write_rows(
+        rows,
+        learnt=vars(chain.tail),
+        exact={"log10_pvalue": truth, "sigma": exact.sigma, "states": exact.evaluations},
+        evaluations=chain.evaluations,
+    )
+
+
+def _cost(estimate: Estimate) -> float:
+    """Evaluations for the wanted precision, by the recipe's own error. NaN if it gave only a bound."""
+    return math.nan if estimate.upper_bound else estimate.evaluations * (estimate.log_error / PRECISION) ** 2
