@@ -19,7 +19,7 @@ rule run_truth:
         f"{OUT}/logs/run_truth.log",
     benchmark:
         f"{OUT}/benchmarks/run_truth.tsv"
-    priority: 2
+    priority: 1
     resources:
         mem_mb=memory(1000),
         runtime=minutes(30),
@@ -43,7 +43,7 @@ rule run_study:
         f"{OUT}/benchmarks/run_study/{{study}}.tsv"
     wildcard_constraints:
         study=one_of(STUDIES),
-    priority: 1
+    threads: lambda wildcards: 2 if wildcards.study == "coverage" else 1
     resources:
         mem_mb=memory(1000),
         runtime=minutes(30),

@@ -26,6 +26,8 @@ def main() -> int:
             left_by_a_kill.unlink()
     try:
         step = importlib.import_module(f"steps.{options.step}")
+        # PyArrow imports pandas if it can, which would be a quarter of a short step's time.
+        sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
         # One BLAS thread, so that rounding is the same on any number of cores.
         with working(threads=1):
             step.run(Job(options.settings, inputs, options.output, options.threads))

@@ -10,5 +10,5 @@ from tailboot.sampling.weight import Weight
 def run(job: Job) -> None:
     null, weight = bootstrap_null(*read_pool(job)), Weight(**job.read("fit").columns)
     move = move_of_fraction(null.scheme, job.settings["redraw_fraction"])
-    t, accepted = Walker(null, stream(job, job.name, "chain")).advance(weight, move, job.settings["steps"])
-    job.write({"t": t, "log_weight": weight.at(t), "accepted": accepted.astype(bool)})
+    trace = Walker(null, stream(job, job.name, "chain")).advance(weight, move, job.settings["steps"])
+    job.write({"t": trace.t, "log_weight": trace.log_f, "accepted": trace.accepted.astype(bool)})

@@ -132,7 +132,7 @@ def run_general(
 def _check_update(general: GeneralNull, walker: Walker, tolerance: float) -> None:
     """A wrong update would give a confident wrong p-value, so compare it with the statistic first."""
     for _ in range(16):
-        followed = walker.advance(FLAT, schemes.move_of_size(general.scheme, 2), 1, 8)[0][0]
+        followed = walker.advance(FLAT, schemes.move_of_size(general.scheme, 2), 1, 8).t[0]
         if not abs(followed - (direct := walker.evaluate(walker.order.copy()))) <= tolerance:
             raise InputError(
                 f"update disagrees with statistic: after some swaps it gave {followed}, not {direct}"

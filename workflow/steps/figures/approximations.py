@@ -27,7 +27,7 @@ def run(job: Job) -> None:
                 )
         axes.axhline(0, color="0.3", lw=0.6)
         axes.set_title(title)
-    panels[0, 0].legend(loc="lower left")
+    panels[0, 0].legend(loc="upper left")
     figure.supxlabel("significance of the baseline, in sigma", fontsize="medium")
     figure.supylabel(r"$\log_{10}$ of the ratio of $p$-values", fontsize="medium")
     save(figure, *job.outputs)

@@ -11,20 +11,20 @@ def run(job: Job) -> None:
     study = job.read("study")
     figure = new_figure(3.2)
     by_bin, by_width = figure.subplots(1, 2, sharey=True)
-    for index, (kind, bins) in enumerate(study.parameters["by_bin"].items()):
+    for index, bins in enumerate(study.parameters["by_bin"].values()):
         judged = np.where(np.array(bins["judged"]) > 0, bins["judged"], np.nan)
         for width, within in enumerate(bins["within"], 1):
             by_bin.plot(bins["t"], within / judged, **line(index), lw=1.5 if width == 1 else 0.8)
     for width in (1, 2):
         by_bin.axhline(erf(width / 2**0.5), color="0.6", lw=2.5, alpha=0.6, zorder=0)
         by_bin.annotate(
-            f"{width}σ", (0.97, erf(width / 2**0.5) + 0.015), xycoords=("axes fraction", "data"), ha="right"
+            f"{width}σ", (0.97, (0.52, 0.985)[width - 1]), xycoords=("axes fraction", "data"), ha="right"
         )
     by_bin.set(
         xlabel="$T$",
         ylabel="share of intervals that hold the truth",
         title="Density, bin by bin",
-        ylim=(0, 1.05),
+        ylim=(0, 1.07),
     )
 
     widths = np.linspace(0, 3.5, 200)

@@ -1,18 +1,22 @@
 """How deep the methods go, and at what cost."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from steps.experiment import bootstrap_null, read_pool, stream
 from steps.job import Job
 from steps.studies.tails import curve_to, levels_of
-from tailboot.energy import energy_test
+from tailboot.kernels import Gaussian
+from tailboot.pool import Pool
+from tailboot.problem import Problem
 from tailboot.recipe.tail import recipe_tail
+from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers
-from tailboot.sampling.estimate import Estimate, Goal
+from tailboot.sampling.estimate import LN10, Estimate, Goal
 from tailboot.sampling.learnt import learnt_tail
-from tailboot.sigma import log_p_of
+from tailboot.sigma import log_p_of, sigma_of
 
 PRECISION = 0.1
 # 200 + 200 events on four points have few enough splits to enumerate. These two differ by over 15 sigma.
@@ -39,23 +43,20 @@ def run(job: Job) -> None:
                 row["paper"] = _cost(recipe_tail(null, goal, source, Workers(), job.settings["recipe_steps"]))
                 recipe_works = math.isfinite(row["paper"])
         rows.append(row)
+    job.write_rows(rows, **_exact_case(stream(job, "depth", "exact")))
 
-    x, y = (np.repeat(POINTS, copies, axis=0) for copies in COPIES)
-    rng = stream(job, "depth", "exact").generator()
-    exact, chain = (
-        energy_test(x, y, delta=0.5, method=method, rng=rng, threads=1) for method in ("exact", "chain")
-    )
-    # The truth at each of the chain's own levels, which sit just under values that T takes.
-    events = np.minimum(
-        np.searchsorted(exact.tail.statistic, chain.tail.statistic), len(exact.tail.statistic) - 1
-    )
-    truth = np.r_[exact.tail.log10_pvalue[events[:-1]], exact.log10_pvalue]
-    job.write_rows(
-        rows,
-        learnt=vars(chain.tail),
-        exact={"log10_pvalue": truth, "sigma": exact.sigma, "states": exact.evaluations},
-        evaluations=chain.evaluations,
-    )
+
+def _exact_case(source: Stream) -> dict[str, Any]:
+    pool = Pool.of([np.repeat(POINTS, copies, axis=0) for copies in COPIES])
+    problem = Problem(pool, [Gaussian(0.5)], "permutation", math.inf, source, Workers())
+    goal = Goal(problem.held_statistics[0] - problem.null.tolerance, PRECISION)
+    chain = learnt_tail(problem.null, goal, source, Workers())
+    t, log_p = map(np.concatenate, zip(*problem.null.enumerate(), strict=True))
+    ranked = np.argsort(t)
+    tail = np.logaddexp.accumulate(log_p[ranked][::-1])[::-1]
+    truth = tail[np.searchsorted(t[ranked], chain.curve.statistic)]
+    exact = {"log10_pvalue": truth / LN10, "sigma": sigma_of(truth[-1]), "states": len(t)}
+    return {"learnt": vars(chain.curve), "exact": exact, "evaluations": chain.evaluations}
 
 
 def _cost(estimate: Estimate) -> float:

@@ -20,8 +20,10 @@ def run(job: Job) -> None:
     null, steps, rows = truth.recipe.null, job.settings["steps"] // BATCHES * BATCHES, []
     for fraction in map(float, sorted(job.settings["fractions"])):
         move = move_of_fraction(null.scheme, fraction)
-        t, accepted = Walker(null, stream(job, "moves", str(fraction))).advance(truth.weight, move, steps)
-        mass = np.exp(-truth.weight.at(t)).reshape(BATCHES, -1)
+        t, accepted, log_f = Walker(null, stream(job, "moves", str(fraction))).advance(
+            truth.weight, move, steps
+        )
+        mass = np.exp(-log_f).reshape(BATCHES, -1)
         tail, total = (mass * (t >= truth.threshold).reshape(BATCHES, -1)).sum(axis=1), mass.sum(axis=1)
         crossings = range_crossings(t, truth.histograms["long"].edges)
         # Batch means need batches that are nearly independent.

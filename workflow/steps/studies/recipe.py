@@ -38,7 +38,7 @@ class Recipe:
         return move_of_fraction(self.null.scheme, self.settings["redraw_fraction"])
 
     def chain(self, weight: Weight, kind: str, stream: Stream) -> Floats:
-        return Walker(self.null, stream).advance(weight, self.move, self.settings[kind]["steps"])[0]
+        return Walker(self.null, stream).advance(weight, self.move, self.settings[kind]["steps"]).t
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ def run(job: Job) -> None:
     short = _Tally(np.linspace(*ends, settings["short"]["bins"] + 1))
     walker = Walker(null, stream(job, "truth"))
     for _ in range(segments):
-        t = walker.advance(weight, recipe.move, steps)[0]
+        t = walker.advance(weight, recipe.move, steps).t
         for tally in (*tallies, short):
             tally.add(t, weight.at(t))
 

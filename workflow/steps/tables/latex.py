@@ -61,6 +61,7 @@ def measured(value: float, error: float) -> str:
     if not value > 0 or not math.isfinite(error):
         return ABSENT
     exponent = math.floor(math.log10(value))
+    exponent *= exponent != -1
     places = min(4, max(1, exponent - math.floor(math.log10(max(error, 1e-4 * value) / 3))))
     pair = f"{value / 10**exponent:.{places}f}\\pm{error / 10**exponent:.{places}f}"
     return _math(f"({pair})\\times10^{{{exponent}}}" if exponent else pair)

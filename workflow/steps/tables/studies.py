@@ -8,7 +8,7 @@ import numpy as np
 
 from steps.histograms import rebin, stored_histogram
 from steps.job import Job, Stored
-from steps.tables.latex import ABSENT, count, fixed, macros, measured, number, percent, span, table, write_all
+from steps.tables.latex import ABSENT, count, fixed, macros, measured, number, percent, table, write_all
 
 Section = tuple[str, dict[str, Any]]
 
@@ -52,7 +52,8 @@ def _coverage(study: Stored, truth: Stored, reference: Stored) -> Section:
                 for name, share in zip(("One", "Two"), shares, strict=True)
             }
     for kind, bins in study.parameters["by_bin"].items():
-        values[f"bins{kind.title()}One"] = percent(np.sum(bins["within"][0]) / np.sum(bins["judged"]))
+        for name, within in zip(("One", "Two"), bins["within"], strict=True):
+            values[f"bins{kind.title()}{name}"] = percent(np.sum(within) / np.sum(bins["judged"]))
 
     known, true = truth.parameters, stored_histogram(truth.parameters["histograms"]["long"])
     pulls = [(true.tail(edge), rebin(reference, true.edges).tail(edge)) for edge in range(1, len(true.edges))]
@@ -145,7 +146,9 @@ def _moves(study: Stored) -> Section:
         "moveCostError": percent(study.parameters["cost_error"]),
         "bestFraction": f"{fraction[ranked.argmin()]:g}",
         "cheapestFraction": f"{fraction[(ranked * events).argmin()]:g}",
-        "stableFractions": span(fraction[ranked <= 2 * ranked.min()]),
+        "stableFractions": " to ".join(
+            f"{end:g}" for end in np.unique(fraction[ranked <= 2 * ranked.min()][[0, -1]])
+        ),
         "worstMovePenalty": number(np.nanmax(cost) / ranked.min()),
     }
     head = ["Fraction", "Events a step", "Accepted", "Crossings", r"Steps for 10\%", r"Events for 10\%"]

@@ -10,6 +10,8 @@ from tailboot.large.spectrum import Survey
 from tailboot.sampling.estimate import Estimate, TailCurve
 
 _CURVE_POINTS = 40
+# Against the chain, the leading terms make up two thirds or more of the limit's real error.
+OMITTED_TERMS = 1.5
 
 
 class SpectralLimit:
@@ -69,7 +71,7 @@ class SpectralLimit:
         third, fourth = np.abs(survey.pair_moments)
         error += slope**3 * skew**2 * third / (12 * size) + slope**4 * kurtosis**2 * fourth / (48 * size**2)
         # In the bulk, T's distribution function is off by an amount of order one over the sample size.
-        return float(error) + 1 / min(strata[0])
+        return OMITTED_TERMS * float(error) + 1 / min(strata[0])
 
     def estimate(self, t: float, t_error: float, strata: Sequence[Sequence[int]], depth: float) -> Estimate:
         """The tail at `t`, with a curve that goes at least to ln p = −depth."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from tailboot.arrays import Floats, Ints
 from tailboot.nulls.form import Form, combine
 from tailboot.runtime.jit import compiled, inlined
+from tailboot.sampling.scores import score_change, score_of
 from tailboot.sampling.walk import build_walk
 
 
@@ -28,10 +29,7 @@ def _start(tracker: Tracker, order: Ints) -> None:
     """Fill the fields, and the terms without their quadratic parts."""
     form = tracker.form
     for term in range(len(tracker.terms)):
-        total = form.constant[term]
-        for slot in range(len(order)):
-            total += form.linear[term, tracker.group[slot], order[slot]]
-        tracker.trial_terms[term] = total
+        tracker.trial_terms[term] = form.constant[term] + score_of(form.linear[term], tracker.group, order)
     for block in range(len(form.mix)):
         field = tracker.field[block]
         for column in range(len(field)):
@@ -46,10 +44,7 @@ def _start(tracker: Tracker, order: Ints) -> None:
 @inlined
 def _begin_trial(tracker: Tracker, changes: Ints, count: int) -> None:
     for term in range(len(tracker.terms)):
-        linear, change = tracker.form.linear[term], 0.0
-        for row in range(count):
-            group = tracker.group[changes[row, 0]]
-            change += linear[group, changes[row, 2]] - linear[group, changes[row, 1]]
+        change = score_change(tracker.form.linear[term], tracker.group, changes, count)
         tracker.trial_terms[term] = tracker.terms[term] + change
 
 

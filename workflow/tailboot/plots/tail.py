@@ -46,8 +46,8 @@ def mark_sigmas(axes: Axes) -> None:
 def _draw_histories(axes: Axes, histories: Sequence[Floats], observed: float, axis_label: str) -> None:
     for index, history in enumerate(histories):
         # Each chain has its own band of the time axis.
-        time = index + np.linspace(0.03, 0.97, len(history))
-        axes.plot(history, time, color="0.25", lw=0.4, rasterized=True)
+        time = index + np.linspace(0.04, 0.96, len(history))
+        axes.plot(history, time, color=("0.2", "0.5")[index % 2], lw=0.4, rasterized=True)
     axes.axvline(observed, **line(0) | {"linestyle": "--"})
     axes.set_yticks(np.arange(len(histories)) + 0.5, [str(index + 1) for index in range(len(histories))])
     axes.set(xlabel=axis_label, ylabel="chain (time runs upward)", ylim=(0, len(histories)))

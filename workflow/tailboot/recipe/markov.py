@@ -1,6 +1,7 @@
 """The uncertainty of a chain's histogram, from the appendix of Gillam and Lester.
 
-It treats the sequence of bins as a Markov chain. Binned T is not one, so these errors run small.
+It treats the sequence of bins as a Markov chain. Binned T is not quite one, and a short chain estimates its
+transitions poorly; the coverage study measures what that costs.
 """
 
 import numpy as np

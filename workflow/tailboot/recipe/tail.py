@@ -40,9 +40,9 @@ def recipe_tail(
     t, result = np.empty(0), bound("paper", limit, limit, "max_seconds ended the chain", fit.draws)
     with contextlib.suppress(OutOfTime):
         while len(t) < most_steps and not result.converged:
-            t = np.r_[t, walker.run(fit.weight, move, max(STEPS, len(t)), 1, workers)[0]]
+            t = np.r_[t, walker.run(fit.weight, move, max(STEPS, len(t)), 1, workers).t]
             result = _assess(t, fit.weight.at(t), edges, goal.precision, limit)
-    notes = ('the paper\'s error estimate tends to be too small; method "auto" is calibrated',)
+    notes = ('the paper\'s error estimate can be too small; method "auto" is calibrated',)
     fallback = () if fit.straw else (f"no straw model fits this null, so a {fit.model} weight was used",)
     return replace(result, evaluations=fit.draws + len(t), warnings=result.warnings + fallback + notes)
 

@@ -11,6 +11,7 @@ from tailboot.nulls.scheme import move_of_size
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers
 from tailboot.sampling.estimate import Goal
+from tailboot.sampling.scores import NO_BRIDGES, Bridges
 from tailboot.sampling.walk import Walker
 from tailboot.sampling.weight import Weight
 
@@ -27,6 +28,7 @@ class Ladder:
     depth: Floats
     move_size: int = 1
     steps: int = 0  # Spent on it so far.
+    bridges: Bridges = NO_BRIDGES
 
     def weight(self) -> Weight:
         """f ≈ 1/P(T ≥ t), which unlike 1/density exists for any null, however lumpy.
@@ -67,7 +69,7 @@ class Climber:
         while self._levels[-1] < self._goal.threshold and self._depth[-1] < self._goal.depth:
             span = self._goal.threshold - self._levels[0]
             workers.report("learning the weight", (self._levels[-1] - self._levels[0]) / span)
-            if self._add_levels(self._roam(workers, 4 ** min(stalls, 3))):
+            if self._add_levels(self._roam(workers, 4 ** min(stalls, 2))):
                 stalls = 0
                 continue
             stalls += 1
@@ -77,7 +79,7 @@ class Climber:
             if stalls == 6:
                 # The goal is rarer than anything seen, if it can be reached at all. Tours will refine this.
                 if math.isfinite(self._goal.threshold):
-                    self._add(self._goal.threshold, 1 / (64 * WALKERS * RECORDS))
+                    self._add(self._goal.threshold, 1 / (16 * WALKERS * RECORDS))
                 break
         return self.ladder
 
@@ -93,9 +95,9 @@ class Climber:
         )
         self._steps += WALKERS * records * stride
         # The start of each trace still remembers the previous level.
-        traces = np.array([trace[records // 8 :] for trace, _ in runs])
+        traces = np.array([run.t[records // 8 :] for run in runs])
         if patience == 1:
-            self._tune(traces, np.mean([accepted for _, accepted in runs]) / stride)
+            self._tune(traces, np.mean([run.accepted for run in runs]) / stride)
 
         leader = max(self._walkers, key=lambda walker: walker.t)
         for walker in self._walkers:

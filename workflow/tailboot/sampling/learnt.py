@@ -2,12 +2,13 @@
 
 1. Splitting builds a rough ladder of levels up to the observed T.
 2. Pilot tours refine it until they cross it freely.
-3. Probes start in extreme states. One that cannot come back down has found a mode that tours would miss.
+3. Probes start in extreme states. One that cannot come back down has found a mode that tours would miss,
+   and a bridge is built to it.
 4. Fresh tours, and only they, give the estimate.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,26 +16,30 @@ from tailboot.arrays import Floats, Ints
 from tailboot.nulls.base import Null
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import OutOfTime, Workers
+from tailboot.sampling.bridging import with_bridge
 from tailboot.sampling.estimate import LN10, Estimate, Goal, TailCurve, bound
 from tailboot.sampling.ladder import Climber, Ladder
 from tailboot.sampling.plain import draw_many, log_upper_limit
 from tailboot.sampling.tours import Batch, Tours, arrivals
 
 BULK_DRAWS = 256
-PILOT_ROUNDS = 8
+PILOT_ROUNDS = 7
 PILOT_BATCHES = 8
 PILOT_ARRIVALS = 10  # Tours that must reach the top before the weight is frozen.
 FEWEST_ARRIVALS = 80  # Fewer leave the error itself too uncertain.
 FEWEST_BATCHES = 48
+MOST_BRIDGES = 2  # A tail with more hidden modes than this may have others that no probe found.
 PATIENCE = 10  # A run may take this many times its planned length.
 
+_SEPARATE = "the tail has a separate mode that the chain does not reach and leave freely"
 
+
+@dataclass
 class _NotMixed(Exception):
-    """The chain does not mix. `depth` is as far as it might."""
-
-    def __init__(self, reason: str, depth: float) -> None:
-        super().__init__(reason)
-        self.depth = depth
+    reason: str
+    ladder: Ladder
+    depth: float  # As far as the chain might mix.
+    trapped: Ints | None = None  # A state in a mode that it does not leave.
 
 
 def learnt_tail(null: Null, goal: Goal, stream: Stream, workers: Workers) -> Estimate:
@@ -53,10 +58,14 @@ class _Run:
     def estimate(self) -> Estimate:
         try:
             ladder = self._climb()
-            try:
-                return self._measure(ladder, self._goal.precision, self._stream)
-            except _NotMixed as failure:
-                return self._bound_from_below(ladder, failure)
+            while True:
+                attempt = self._stream.child("attempt", len(ladder.bridges.fields))
+                try:
+                    return self._measure(ladder, self._goal.precision, attempt)
+                except _NotMixed as failure:
+                    if not (bridged := self._bridge(failure, attempt.child("bridge"))):
+                        return self._bound_from_below(failure)
+                    ladder = bridged
         except OutOfTime:
             if self._partial:
                 reason = "max_seconds ended the run short of the precision; the error is doubled"
@@ -74,6 +83,16 @@ class _Run:
         finally:
             self._steps += climber.ladder.steps
             self._rough_log_p = -climber.ladder.depth[-1]
+
+    def _bridge(self, failure: _NotMixed, stream: Stream) -> Ladder | None:
+        if failure.trapped is None or len(failure.ladder.bridges.fields) == MOST_BRIDGES:
+            return None
+        self._workers.report("bridging to another mode", 0)
+        ladder = with_bridge(self._null, failure.ladder, failure.trapped, stream, self._workers)
+        if ladder:
+            self._steps += ladder.steps - failure.ladder.steps
+            self._rough_log_p = -ladder.depth[-1]
+        return ladder
 
     def _measure(self, ladder: Ladder, precision: float, stream: Stream) -> Estimate:
         tours, trip = self._refine(ladder, stream.child("pilot"))
@@ -97,25 +116,43 @@ class _Run:
             if shortfall <= 1:
                 return estimate
             if sum(batch.steps for batch in batches) > PATIENCE * planned:
-                raise _NotMixed("a few long tours dominate the estimate", ladder.depth[-1])
+                trapped = self._slowest_probe(tours, 10 * trip, stream.child("slow"))
+                raise _NotMixed(
+                    "a few long tours dominate the estimate", tours.ladder, ladder.depth[-1], trapped
+                )
             count = math.ceil(len(batches) * min(1.05 * shortfall + 0.05, 3))
 
     def _refine(self, ladder: Ladder, stream: Stream) -> tuple[Tours, float]:
         """Tours under an improved ladder, and the steps that they take per arrival at the top."""
-        length = max(ladder.steps, 100 * len(self._null.scheme.group) / ladder.move_size) / PILOT_BATCHES
+        # A round trip takes about a sweep for each unit of depth, or a fraction of the ladder's steps.
+        sweep = len(self._null.scheme.group) / ladder.move_size
+        length = (
+            float(np.clip(ladder.steps, 100 * sweep, (100 + 25 * ladder.depth[-1]) * sweep)) / PILOT_BATCHES
+        )
         for attempt in range(PILOT_ROUNDS):
             self._workers.report("refining the weight", attempt / PILOT_ROUNDS)
             tours = Tours(self._null, ladder, self._workers)
             batches = self._batches(tours, stream.child(attempt), range(PILOT_BATCHES), length, 8 * length)
             reached = arrivals(batches)
             before, ladder = ladder, _updated(ladder, -tours.estimate(batches)[0], reached)
+            trapped = [batch.trapped for batch in batches if batch.trapped is not None]
             settled = np.ptp(ladder.depth - before.depth) < 3
-            if settled and reached[-1] >= PILOT_ARRIVALS and all(batch.finished for batch in batches):
+            if settled and reached[-1] >= PILOT_ARRIVALS and not trapped:
                 trip = sum(batch.steps for batch in batches) / reached[-1]
                 return Tours(self._null, ladder, self._workers), float(trip)
+            # Tours that keep sticking, or never arrive, point to a mode that T alone does not lead to.
+            if attempt and (trapped or not reached[-1]):
+                furthest = ladder.depth[reached >= min(PILOT_ARRIVALS, reached[0])][-1]
+                state = (
+                    trapped[0]
+                    if trapped and attempt > 1
+                    else self._slowest_probe(tours, 8 * length, stream.child("slow", attempt))
+                )
+                if state is not None:
+                    raise _NotMixed(_SEPARATE, before, furthest, state)
             length *= 2 if settled else 1.3
         furthest = ladder.depth[reached >= min(PILOT_ARRIVALS, reached[0])][-1]
-        raise _NotMixed("the chain does not travel freely between the bulk and the tail", furthest)
+        raise _NotMixed("the chain does not travel freely between the bulk and the tail", ladder, furthest)
 
     def _probe(self, tours: Tours, limit: float, stream: Stream) -> int:
         """The most records that any probe spends at the top before it returns to the bulk."""
@@ -127,11 +164,19 @@ class _Run:
         for done, batch in enumerate(self._workers.map(descend, range(len(self._starts)))):
             self._workers.report("looking for other modes", done / len(self._starts))
             self._steps += batch.steps
-            if not batch.finished:
+            if batch.trapped is not None:
                 lowest = tours.ladder.depth[max(0, int(np.flatnonzero(batch.visits)[0]) - 1)]
-                raise _NotMixed("the tail has a separate mode that the chain does not reach", lowest)
+                raise _NotMixed(_SEPARATE, tours.ladder, lowest, batch.trapped)
             longest = max(longest, int(batch.visits[-1]))
         return longest
+
+    def _slowest_probe(self, tours: Tours, limit: float, stream: Stream) -> Ints | None:
+        """The state of a probe that has not come down within `limit` steps."""
+        try:
+            self._probe(tours, limit, stream)
+        except _NotMixed as failure:
+            return failure.trapped
+        return None
 
     def _extend(
         self, tours: Tours, batches: list[Batch], count: int, length: float, limit: float, stream: Stream
@@ -143,8 +188,8 @@ class _Run:
             for batch in self._workers.map(run, range(len(batches), count)):
                 self._workers.report("sampling", len(batches) / count)
                 self._steps += batch.steps
-                if not batch.finished:
-                    raise _NotMixed("a tour was trapped in the tail", tours.ladder.depth[-1])
+                if batch.trapped is not None:
+                    raise _NotMixed(_SEPARATE, tours.ladder, tours.ladder.depth[-1], batch.trapped)
                 batches.append(batch)
         except OutOfTime:
             whole_ladder = tours.ladder.levels[-1] == self._goal.threshold
@@ -164,13 +209,13 @@ class _Run:
     def _summarise(self, tours: Tours, batches: list[Batch]) -> Estimate:
         log_p, error = tours.estimate(batches)
         curve = TailCurve.from_logs(tours.ladder.levels, log_p, error)
-        histories = tuple(np.concatenate([batch.history for batch in batches[i:24:3]]) for i in range(3))
+        histories = tuple(np.concatenate([batch.history for batch in batches[i:9:3]]) for i in range(3))
         log_error = float(error[-1]) if np.isfinite(log_p[-1]) else math.inf
         return Estimate("chain", min(0.0, log_p[-1]), log_error, curve, self._steps, histories=histories)
 
-    def _bound_from_below(self, ladder: Ladder, failure: _NotMixed) -> Estimate:
+    def _bound_from_below(self, failure: _NotMixed) -> Estimate:
         """p is at most the tail probability of any lower level, so retreat to one where the chain mixes."""
-        reason, depth = str(failure), failure.depth
+        reason, depth, ladder = failure.reason, failure.depth, failure.ladder
         while (index := int(np.searchsorted(ladder.depth, 0.7 * depth)) - 1) > 2:
             try:
                 lower = self._measure(ladder.up_to(index), 0.2, self._stream.child("bound", index))

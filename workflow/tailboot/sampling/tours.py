@@ -29,7 +29,7 @@ class Batch:
     mass: Floats  # Σ 1/f, in units of 1/f at the level just below, which keeps it near 1.
     peaks: Ints  # Tours, by the highest cell that they reached.
     steps: int = 0
-    finished: bool = False
+    trapped: Ints | None = None  # The last state, if the last tour was cut off.
     history: Floats = field(default_factory=lambda: np.empty(0))
 
 
@@ -42,24 +42,29 @@ class Tours:
         # Neighbouring states are nearly equal, so recording each would only cost time.
         self._stride = max(1, sweep // 16)
         floor = ladder.levels[0] if len(ladder.levels) > 1 else math.inf
-        self._renewal = Renewal(float(floor), 8)
+        self._renewal = Renewal(float(floor), 0.0, 8)
 
     def batch(self, stream: Stream, steps: float, limit: float, start: Ints | None = None) -> Batch:
         """Whole tours totalling at least `steps`, cut off unfinished at `limit`."""
         cells = len(self._cell_log_f)
         batch = Batch(np.zeros(cells, np.int64), np.zeros(cells), np.zeros(cells, np.int64))
-        walker, quota = Walker(self._null, stream, start), math.ceil(steps / self._stride)
-        records = peak = 0
-        while not batch.finished and batch.steps < limit:
+        walker, quota = (
+            Walker(self._null, stream, start, self.ladder.bridges),
+            math.ceil(steps / self._stride),
+        )
+        records, peak, finished = 0, 0, False
+        while not finished and batch.steps < limit:
             self._workers.check()
             piece = max(1, int(min(self._null.brief_steps, limit - batch.steps)) // self._stride)
-            trace, _ = walker.advance(self._weight, self._move, piece, self._stride, self._renewal, quota)
+            trace, _, log_f = walker.advance(
+                self._weight, self._move, piece, self._stride, self._renewal, quota
+            )
             cell = np.searchsorted(self.ladder.levels, trace, side="right")
             batch.visits += np.bincount(cell, minlength=cells)
-            batch.mass += np.bincount(cell, np.exp(self._cell_log_f[cell] - self._weight.at(trace)), cells)
+            batch.mass += np.bincount(cell, np.exp(self._cell_log_f[cell] - log_f), cells)
 
             due = np.arange((-records - 1) % self._renewal.period, len(trace), self._renewal.period)
-            ends = due[trace[due] <= self._renewal.floor] + 1
+            ends = due[(trace[due] <= self._renewal.floor) & (log_f[due] <= 0)] + 1
             highest = np.maximum.reduceat(np.r_[peak, cell, 0], np.r_[0, ends + 1])
             batch.peaks += np.bincount(highest[:-1], minlength=cells)
             records, peak = records + len(trace), highest[-1]
@@ -67,8 +72,10 @@ class Tours:
             if len(batch.history) < _HISTORY_POINTS:
                 batch.history = np.r_[batch.history, trace[:: 1 + quota // _HISTORY_POINTS]]
             batch.steps = records * self._stride
-            batch.finished = walker.between_tours and records >= quota
-        batch.peaks[peak] += not batch.finished
+            finished = walker.between_tours and records >= quota
+        if not finished:
+            batch.peaks[peak] += 1
+            batch.trapped = walker.order
         return batch
 
     def estimate(self, batches: list[Batch]) -> tuple[Floats, Floats]:

@@ -1,0 +1,58 @@
+# Paths stay relative, so the checkout may sit in a folder whose name has spaces.
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+# Through the interpreter, because a script's first line cannot name a path with a space on every system.
+RUN := $(BIN)/python -m
+SNAKEMAKE := $(RUN) snakemake --cores $(CORES)
+
+.PHONY: paper original verify resume report setup test lint test-slurm bench calibrate
+
+paper: setup
+	$(SNAKEMAKE) $(ARGS)
+
+original verify: setup
+	$(SNAKEMAKE) $@ $(ARGS)
+
+# After a kill or a power cut. No other run may be using this folder.
+resume: setup
+	$(SNAKEMAKE) --unlock $(ARGS)
+	$(SNAKEMAKE) --rerun-incomplete $(ARGS)
+
+report: paper
+	$(SNAKEMAKE) --report report.html $(ARGS)
+
+# The tests include a run of every rule on the reduced config.
+test: lint
+	$(RUN) pytest -n auto --dist loadgroup -m "not slurm"
+
+lint: setup
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(BIN)/python $(BIN)/snakefmt --check Snakefile workflow/rules
+	$(RUN) snakemake --lint
+	$(RUN) mypy
+
+# Needs root, and Debian's slurm-wlm, munge and iproute2.
+test-slurm: setup
+	$(RUN) pytest -m slurm
+
+bench: .venv/peers
+	$(RUN) benchmarks $(ARGS)
+
+calibrate: setup
+	$(RUN) benchmarks.calibration $(ARGS)
+	$(RUN) benchmarks.approximations
+
+setup: .venv/installed
+
+.venv/installed: envs/requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tailboot needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(RUN) pip install --quiet --no-deps -r envs/requirements.txt
+	$(RUN) pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+.venv/peers: envs/peers.txt .venv/installed
+	$(RUN) pip install --quiet -r envs/peers.txt -c envs/requirements.txt
+	touch $@

@@ -1,0 +1,147 @@
+"""Every rule on the reduced config, in a path with a space, and what later changes rerun."""
+
+import hashlib
+import json
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pypdf
+import pytest
+
+from checkout import Checkout, numbers
+
+pytestmark = pytest.mark.xdist_group("pipeline")
+SAMPLING = {"run_chain", "draw_shard", "run_truth", "run_study"}
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    checkout = Checkout.copy(tmp_path_factory.mktemp("pipeline") / "with a space")
+    checkout.run("all", "verify")
+    return checkout
+
+
+@pytest.fixture
+def copy(built, tmp_path):
+    return Checkout.copy(tmp_path / "a copy", built.path, ["results-reduced", ".snakemake"])
+
+
+def text_of(pdf):
+    return " ".join(" ".join(page.extract_text() for page in pypdf.PdfReader(pdf).pages).split())
+
+
+def test_outputs_have_their_documented_form(built):
+    chain, density = (
+        pd.read_parquet(built.results / folder / "main.parquet") for folder in ("chains", "densities")
+    )
+    assert (list(chain), len(chain)) == (["t", "log_weight", "accepted"], 25_000)
+    assert list(density)[:5] == ["t_low", "t_high", "count", "density", "density_error"]
+    assert (len(density), density["t_low"].min(), density["t_high"].max()) == (47, -0.0027, 0.0202)
+    edges = np.r_[density["t_low"], 0.0202]
+    unweighted = (
+        np.histogram(chain["t"], edges, weights=np.exp(-chain["log_weight"]))[0]
+        / np.exp(-chain["log_weight"]).sum()
+    )
+    assert density["density"].to_numpy() == pytest.approx(unweighted / np.diff(edges))
+    for path in built.results.rglob("*.parquet"):
+        label = json.loads(pq.read_schema(path).metadata[b"tailboot"])
+        assert {"format_version", "parameters", "seed", "versions"} <= set(label)
+    assert (
+        r"\def\mainFigACurveOneBinWidth{0.000487234042553191"
+        in (built.results / "tables/source_macros.tex").read_text()
+    )
+
+
+def test_manifest_and_report(built):
+    manifest = json.loads((built.results / "manifest.json").read_text())
+    assert manifest["config"]["reference"]["draws"] == 400_000
+    assert {"paper.pdf", "chains/main.parquet", "figures/depth.png"} <= set(manifest["sha256"])
+    for name, checksum in manifest["sha256"].items():
+        assert hashlib.sha256((built.results / name).read_bytes()).hexdigest() == checksum
+    built.run("--report", "report.html")
+    assert "Time runs upward" in (built.path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("builder", ["embedded", "latexmk"])
+def test_both_builders_set_the_whole_paper(copy, builder):
+    if builder == "latexmk" and not shutil.which("latexmk"):
+        pytest.skip("latexmk is not installed")
+    copy.run("results-reduced/paper.pdf", paper={"builder": builder})
+    text = text_of(copy.results / "paper.pdf")
+    assert all(
+        words in text for words in ("Figure 11", "Table 11", "Gillam and Lester", "181000335", "Sokal")
+    )
+    assert not re.search(r"\?\?|\\[a-z]|\bnan\b", text)
+
+
+def test_only_what_an_edit_affects_reruns(copy):
+    assert copy.planned() == set()
+    copy.edit("workflow/tailboot/plots/style.py", "#b2182b", "#000000")
+    assert copy.planned() == {
+        "draw_figure",
+        "draw_study",
+        "draw_analysis",
+        "build_paper",
+        "write_manifest",
+        "all",
+    }
+    copy.edit("workflow/tailboot/sampling/walk.py", "moved = 0", "moved = 0 * stride")
+    assert copy.planned() >= SAMPLING
+
+
+def test_an_added_seed_is_an_added_run_and_cores_change_nothing(built, copy):
+    more = {"chains": {"long": {"seeds": [1, 7]}}}
+    assert copy.planned(**more) & SAMPLING == {"run_chain"}
+    for name in ("reference", "shards/1", "chains/main", "densities/main"):
+        (copy.results / f"{name}.parquet").unlink()
+    copy.run(
+        "results-reduced/tables/runs.tex", "results-reduced/figures/independent_chains.pdf", cores=1, **more
+    )
+    assert "long-7" in (copy.results / "tables/diagnostics.tex").read_text()
+    assert "long-7" in text_of(copy.results / "figures/independent_chains.pdf")
+    after = numbers(copy.results)
+    assert numbers(built.results).items() <= after.items()
+    assert after["chains/long-7.parquet"] != after["chains/long-1.parquet"]
+
+
+def test_another_experiment_gets_a_range_that_fits(copy):
+    experiment = {"sizes": [40, 90], "delta": 0.2, "dimension": 1}
+    copy.run("results-reduced/densities/main.parquet", experiment=experiment)
+    density = pd.read_parquet(copy.results / "densities/main.parquet")
+    assert (density["density"] * (density["t_high"] - density["t_low"])).sum() > 0.98
+    assert (density["count"] > 0).all()
+    assert 4 < np.log10(density["density"].max() / density["density"].min()) < 9
+
+
+def test_verify_fails_with_the_printed_acceptance_ratio(copy):
+    copy.edit(
+        "workflow/tailboot/sampling/walk.py",
+        "accepts(log_f, new_log_f, rng)",
+        "accepts(new_log_f, log_f, rng)",
+    )
+    copy.run("results-reduced/chains/main.parquet", "--allowed-rules", "run_chain")
+    assert "FAIL main" in copy.run(
+        "results-reduced/verified.txt", "--allowed-rules", "check_numbers", succeeds=False
+    )
+
+
+def test_an_analysis_name_stays_text(copy):
+    name = "50% of B_s & $(touch hacked) $x^ {μ}"
+    source = copy.path / "my $data & more.csv"
+    source.write_text((copy.path / "examples/decays.csv").read_text().replace("m12", "m_12 [%]"))
+    copy.run("analyses", analyses=[{"name": name, "files": [source.name], "label": "flavour", "rows": 320}])
+    assert not list(copy.path.rglob("hacked"))
+    (figure,) = copy.results.glob("figures/analysis_50*.pdf")
+    assert "50% of B_s & $(touch hacked) $x^" in text_of(figure)
+    if shutil.which("latexmk"):
+        table = (copy.results / "tables" / figure.name).with_suffix(".tex").read_text()
+        preamble = r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern,booktabs}"
+        (copy.path / "t.tex").write_text(preamble + r"\begin{document}" + table + r"\end{document}")
+        subprocess.run(
+            ["latexmk", "-pdf", "-halt-on-error", "t.tex"], cwd=copy.path, check=True, capture_output=True
+        )
+        assert "50% of B_s & $(touch hacked)" in text_of(copy.path / "t.pdf")

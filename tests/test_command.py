@@ -1,0 +1,137 @@
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import truth
+from tailboot import energy_test
+from tailboot.command.main import run
+from tailboot.command.verdict import scientific
+
+COMMAND = [sys.executable, "-m", "tailboot.command.main"]
+
+
+@pytest.fixture
+def events(tmp_path, monkeypatch, rng):
+    monkeypatch.chdir(tmp_path)
+    frames = [
+        pd.DataFrame(rng.random((40, 3)) + shift, columns=["$a_{", "b", "w"])
+        for shift in (0, [0.5, 0, 0], 0, 0)
+    ]
+    for name, frame in zip("xyuv", frames, strict=True):
+        frame.to_csv(f"{name}.csv", index=False)
+    return frames
+
+
+def printed(capsys, line):
+    assert run(["test", *line.split(), "--json", "--seed", "1"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_json_is_the_librarys_result(events, capsys):
+    x, y, u, v = events
+    cases = {
+        "--delta 0.5 --null bootstrap --critical-sigma 3": {
+            "x": x,
+            "y": y,
+            "delta": 0.5,
+            "null": "bootstrap",
+            "critical_sigma": 3,
+        },
+        "--weights W --rows 30": {
+            "x": x.iloc[:30, :2],
+            "y": y.iloc[:30, :2],
+            "weights": (x["w"][:30], y["w"][:30]),
+        },
+        "--background u.csv v.csv --purity 0.9,0.88": {
+            "x": x,
+            "y": y,
+            "background": (u, v),
+            "purity": (0.9, 0.88),
+        },
+        "--columns b --delta 0.1,1 --kernel laplace": {
+            "x": x["b"],
+            "y": y["b"],
+            "delta": [0.1, 1],
+            "kernel": "laplace",
+        },
+    }
+    for flags, arguments in cases.items():
+        expected = json.loads(json.dumps(energy_test(**arguments, rng=1).to_dict()))
+        assert expected.items() <= printed(capsys, f"x.csv y.csv {flags}").items()
+
+
+def test_verdict_plots_and_contributions(events, capsys):
+    flags = "--seed 1 --plot tail.pdf --contributions c.parquet --contributions-plot where.png"
+    assert run(f"test x.csv y.csv {flags}".split()) == 0
+    result = energy_test(*events[:2], rng=1)
+    assert f"p = {scientific(result.log10_pvalue)} +/-" in capsys.readouterr().out
+    table = pd.read_parquet("c.parquet")
+    assert table["contribution"].sum() == pytest.approx(result.statistic)
+    assert table["b"].to_numpy() == pytest.approx(np.r_[events[0]["b"], events[1]["b"]])
+    assert min(os.path.getsize(name) for name in ("tail.pdf", "where.png")) > 5000
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("x.csv", "two files, or one file with --label"),
+        ("x.csv nowhere.csv", "nowhere.csv: No such file"),
+        ("x.csv y.csv --columns c", "no column 'c'"),
+        ("x.csv y.csv --delta wide", "--delta"),
+        ("x.csv y.csv --delta -1", "delta must be"),
+        ("x.csv y.csv --contributions x.csv", "would write over x.csv"),
+        ("x.csv y.csv --plot no/such.png", "folder must exist"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_two(events, capsys, line, message):
+    assert run(["test", *line.split()]) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+    assert message in err
+
+
+def test_scientific_notation():
+    assert [scientific(np.log10(p)) for p in (0.25, 9.96e-8, 1.24e-7)] + [scientific(-1000.5)] == [
+        "0.25",
+        "1.0e-7",
+        "1.2e-7",
+        "3.2e-1001",
+    ]
+
+
+def test_help_imports_nothing_heavy():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *COMMAND[1:], "test", "--help"], capture_output=True, text=True
+    )
+    assert "--columns" in done.stdout
+    assert "numpy" not in done.stderr
+
+
+def test_terminal_shows_progress_and_ctrl_c_ends_the_run(events):
+    screen, terminal = pty.openpty()
+    subprocess.run(["stty", "cols", "80", "rows", "24"], stdin=terminal, check=True)
+    with subprocess.Popen(
+        [*COMMAND, "test", "x.csv", "y.csv", "--precision", "0.001"], stderr=terminal
+    ) as process:
+        os.close(terminal)
+        shown = b""
+        while b"sampling" not in shown:
+            shown += os.read(screen, 1000)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(timeout=20) == 130
+    os.close(screen)
+
+
+def test_root_file_with_many_duplicates(capsys):
+    result = printed(
+        capsys, f"{truth.public('uproot-Zmumu.root')}:events --label Q1 --columns pt1,M --delta 5"
+    )
+    assert result["statistic"] == pytest.approx(0.001780605147, rel=1e-8)
+    assert result["converged"]
