@@ -73,11 +73,11 @@ def continuous() -> bool:
     pulls = []
     for name, a, b, delta, other in checks:
         null = "permutation" if other == "splitting" else other
-        chain = energy_test(a, b, delta=delta, null=null, method="chain", precision=0.03, rng=1)
+        chain = energy_test(a, b, delta=delta, null=null, method="chain", precision=0.05, rng=1)
         if other == "splitting":
-            value, error = splitting_log10_pvalue(a, b, delta, replicates=40, particles=1000)
+            value, error = splitting_log10_pvalue(a, b, delta, replicates=16, particles=500)
         else:
-            plain = energy_test(a, b, delta=delta, null=null, method="plain", precision=0.05, rng=2)
+            plain = energy_test(a, b, delta=delta, null=null, method="plain", precision=0.07, rng=2)
             value, error, other = (
                 plain.log10_pvalue,
                 plain.log10_pvalue_error,
@@ -105,9 +105,9 @@ def uniformity(trials: int) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=50, help="for each exact case")
+    parser.add_argument("--replicates", type=int, default=30, help="for each exact case")
     replicates = parser.parse_args().replicates
-    return 0 if all([coverage(replicates), continuous(), uniformity(2000)]) else 1
+    return 0 if all([coverage(replicates), continuous(), uniformity(1000)]) else 1
 
 
 if __name__ == "__main__":

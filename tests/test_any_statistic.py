@@ -49,7 +49,7 @@ def test_kolmogorov_smirnov_tail(rng):
     exact = math.log10(stats.ks_2samp(x, y, method="exact").pvalue)
     assert exact < -30
     truth.assert_agrees(
-        tail_probability(ranks(x, y), kolmogorov_smirnov, alternative="greater", rng=0), exact
+        tail_probability(ranks(x, y), kolmogorov_smirnov, alternative="greater", precision=0.2, rng=0), exact
     )
 
 

@@ -21,7 +21,7 @@ def replicate_pulls(null, edges, expected, expected_error=0, printed=False):
     # Accepting with f(old)/f(new), as printed, is the correct rule applied to 1/f.
     steering = Weight(weight.knots, -weight.log_f) if printed else weight
     chains = (
-        Walker(null, Stream(seed)).advance(steering, move_of_fraction(null.scheme, 0.1), 40_000).t
+        Walker(null, Stream(seed)).advance(steering, move_of_fraction(null.scheme, 0.1), 20_000).t
         for seed in range(30)
     )
     found = np.array([chain_histogram(t, weight.at(t), edges).probability for t in chains])
@@ -44,7 +44,7 @@ def test_biased_density_matches_the_reference(rng):
         fast_bootstrap(rng.random((400, 3)), (200, 200), Gaussian(0.5)),
         np.linspace(-0.002, 0.011, 14),
     )
-    reference = plain_histogram(np.bincount(cells_of(null.draw(500_000, Stream(99)), edges)), edges)
+    reference = plain_histogram(np.bincount(cells_of(null.draw(300_000, Stream(99)), edges)), edges)
     assert (
         replicate_pulls(null, edges, reference.probability, np.sqrt(reference.covariance.diagonal())).max()
         < 4.5

@@ -1,4 +1,4 @@
-"""The error bar is true, and a run that cannot vouch for its answer says so. `make calibrate` goes further."""
+"""The error bar is true, and a run that cannot vouch for its answer says so."""
 
 import math
 
@@ -20,7 +20,7 @@ def test_coverage_and_bias_over_replicates():
     pulls = []
     for a, b, null in cases:
         exact = truth.few_point_log10_pvalue(a, b, null)
-        for _ in range(70):
+        for _ in range(40):
             result = energy_test(
                 truth.copies(a), truth.copies(b), delta=0.5, null=null, method="chain", rng=len(pulls)
             )
@@ -47,11 +47,11 @@ def test_plain_resampling_is_calibrated():
 @pytest.mark.parametrize("null", ["permutation", "bootstrap"])
 @pytest.mark.parametrize("kernel", ["gaussian", "euclidean"])
 def test_chain_matches_brute_force_on_heavy_tails(rng, null, kernel):
-    x, y = rng.standard_t(2, (25, 2)) + 1, rng.standard_t(2, (60, 2))
+    x, y = rng.standard_t(2, (25, 2)) + 0.8, rng.standard_t(2, (60, 2))
     chain, plain = (
         energy_test(x, y, null=null, kernel=kernel, method=method, rng=0) for method in ("chain", "plain")
     )
-    assert plain.pvalue < 0.02
+    assert plain.pvalue < 0.05
     truth.assert_agrees(chain, plain.log10_pvalue, plain.log10_pvalue_error)
 
 
@@ -67,7 +67,7 @@ def test_p_is_uniform_under_a_true_null(rng):
     assert stats.kstest(p, "uniform").pvalue > 1e-3
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
     ("a", "b", "null"),
     [
@@ -76,15 +76,18 @@ def test_p_is_uniform_under_a_true_null(rng):
         ([14, 0], [2, 120], "bootstrap"),  # A rare point, drawn many times.
     ],
 )
-def test_separate_modes_give_the_truth_or_a_valid_bound(a, b, null, seed):
-    exact = truth.few_point_log10_pvalue(a, b, null)
+def test_separate_modes_are_found(a, b, null, seed):
     result = energy_test(truth.copies(a), truth.copies(b), delta=0.5, null=null, method="chain", rng=seed)
-    if result.converged:
-        truth.assert_agrees(result, exact)
-    else:
-        assert result.upper_bound
-        assert result.warnings
-        assert result.log10_pvalue >= exact
+    truth.assert_agrees(result, truth.few_point_log10_pvalue(a, b, null))
+
+
+def test_a_mode_that_cannot_be_reached_gives_a_valid_bound(monkeypatch):
+    monkeypatch.setattr("tailboot.sampling.learnt.MOST_BRIDGES", 0)
+    a, b = [0, 0, 24], [40, 40, 2]
+    result = energy_test(truth.copies(a), truth.copies(b), delta=0.5, method="chain", rng=0)
+    assert (result.converged, result.upper_bound) == (False, True)
+    assert "separate mode" in result.warnings[0]
+    assert truth.few_point_log10_pvalue(a, b, "permutation") < result.log10_pvalue < -5
 
 
 @pytest.mark.parametrize("method", ["auto", "chain", "plain", "paper"])

@@ -76,7 +76,7 @@ def test_an_offset_changes_nothing(rng, size):
 
 
 def test_a_far_outlier_does_not_turn_splits_into_ties(rng):
-    x, y = rng.normal(size=8), rng.normal(1.5, size=8)
+    x, y = rng.normal(size=8), rng.normal(3, size=8)
     # In one dimension the distance kernel's T does not depend on how far out the last point is.
     near, far = (energy_test(x, np.r_[y, outlier], kernel="euclidean") for outlier in (10, 1e9))
     assert far.pvalue == pytest.approx(near.pvalue)

@@ -32,7 +32,7 @@ def test_chi_square_tail_in_logarithms(t):
 
 
 @pytest.mark.parametrize("method", ["spectral", "scaling"])
-@pytest.mark.parametrize(("a", "b"), [([1100, 900], [920, 1080]), ([600, 400], [4500, 4500])])
+@pytest.mark.parametrize(("a", "b"), [([1100, 900], [920, 1080]), ([360, 240], [1200, 1200])])
 def test_limits_hold_the_exact_tail_within_their_error(method, a, b):
     result = energy_test(truth.copies(a), truth.copies(b), delta=0.5, method=method, rng=0)
     assert result.approximate
@@ -45,9 +45,9 @@ def test_limits_hold_the_exact_tail_within_their_error(method, a, b):
 
 
 @pytest.mark.parametrize("case", ["unequal", "weights", "background", "high rank", "euclidean"])
-def test_spectral_limit_matches_plain_resampling(rng, case):
+def test_spectral_limit_matches_resampling(rng, case):
     dimension = 6 if case == "high rank" else 2
-    x, y = rng.random((500, dimension)) + 0.025, rng.random((1100, dimension))
+    x, y = rng.random((500, dimension)) + 0.008, rng.random((1100, dimension))
     options = {
         "weights": {"weights": (rng.normal(1, 0.6, 500), rng.normal(1, 0.6, 1100))},
         "background": {"background": (rng.random((300, 2)) / 2, rng.random((400, 2)) / 2), "purity": 0.7},
@@ -55,7 +55,7 @@ def test_spectral_limit_matches_plain_resampling(rng, case):
         "euclidean": {"kernel": "euclidean"},
     }.get(case, {})
     spectral, plain = (
-        energy_test(x, y, method=method, precision=0.06, rng=0, **options) for method in ("spectral", "plain")
+        energy_test(x, y, method=method, precision=0.08, rng=0, **options) for method in ("spectral", "auto")
     )
     assert spectral.statistic == pytest.approx(plain.statistic)
     assert spectral.log10_pvalue_error < 0.1

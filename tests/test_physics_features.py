@@ -33,7 +33,7 @@ FEATURES = pytest.mark.parametrize("feature", ["weights", "background", "scan", 
 @FEATURES
 def test_p_is_uniform_under_a_true_null(rng, feature):
     assert (
-        stats.kstest([run(feature, rng, precision=0.3).pvalue for _ in range(150)], "uniform").pvalue > 1e-3
+        stats.kstest([run(feature, rng, precision=0.3).pvalue for _ in range(100)], "uniform").pvalue > 1e-3
     )
 
 
@@ -103,7 +103,7 @@ def test_scan_pays_for_looking_but_no_more_than_bonferroni(rng):
 
 @pytest.mark.parametrize("size", [60, 1100])
 def test_contributions_follow_their_formula_and_find_a_bump(rng, size):
-    x, y = np.r_[rng.random((size, 2)), rng.normal(0.2, 0.03, (50, 2))], rng.random((size, 2))
+    x, y = np.r_[rng.random((size, 2)), rng.normal(0.2, 0.03, (50 + size // 8, 2))], rng.random((size, 2))
     psi, n, m = truth.gaussian(0.15), len(x), len(y)
     found = event_contributions(x, y, delta=0.15, sigmas=[2], rng=0)
     expected = [

@@ -43,7 +43,8 @@ def test_bad_config_names_the_key(changes, message):
 
 def test_yaml_is_read_as_it_was_meant():
     read = plan(
-        "{reference: {draws: 6e6}, chains: {range: [-1e-3, 2e-2]}, analyses: [{name: a, files: [a, b], null: bootstrap}]}"
+        "{reference: {draws: 6e6}, chains: {range: [-1e-3, 2e-2]}, "
+        "analyses: [{name: a, files: [a, b], null: bootstrap}]}"
     )
     assert [read.shard_draws(shard) for shard in read.shards] == [2_500_000, 2_500_000, 1_000_000]
     assert (read.runs["long-2"]["range"], read.analyses["a"]["null"]) == ([-0.001, 0.02], "bootstrap")

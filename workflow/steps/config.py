@@ -89,7 +89,7 @@ class Plan:
             if ends != "auto" and not (ends[0] < ends[1] and ends[1] > 0):
                 yield f"{key}.range: the upper end must be above the lower one and above zero; got {ends}"
         if len(self.shards) > MOST_SHARDS:
-            yield f"reference.shard: this makes {len(self.shards):,} jobs and the limit is {MOST_SHARDS:,}; raise it"
+            yield f"reference.shard: this makes over {MOST_SHARDS:,} jobs, which is the limit; raise it"
         if Path(self.output).resolve() in (WORKFLOW, WORKFLOW.parent, WORKFLOW.parent / "paper"):
             yield "output: results need a folder of their own"
         taken: dict[str, str] = {}

@@ -20,7 +20,7 @@ def edges_of(job: Job, kind: str) -> Floats:
 
 
 def rebin(reference: Stored, edges: Floats) -> Histogram:
-    """The reference on any edges. Its cells are so fine that splitting one evenly costs nothing measurable."""
+    """The reference on any edges. Its cells are so fine that splitting one evenly is harmless."""
     cell, count = reference.columns["cell"], reference.columns["count"]
     position = edges / reference.parameters["cell_width"]
     inside = np.floor(position).astype(np.int64)

@@ -15,6 +15,6 @@ def run(job: Job) -> None:
         cells.add(**shard.columns)
     if (total := cells.columns["count"].sum()) != job.settings["draws"]:
         raise InputError(
-            f"the shards in {path.parent} hold {total:,} draws, not {job.settings['draws']:,}; delete them and run again"
+            f"the shards in {path.parent} hold {total:,} draws, not the number asked; delete them"
         )
     job.write(cells.columns, cell_width=widths.pop())

@@ -12,13 +12,13 @@ WORKFLOW = Path(__file__).resolve().parents[1]
 
 
 def command(step: str, *inputs: str) -> str:
-    """The shell template for a step. Its output goes to the log, and the last lines of a failure to the screen."""
+    """The shell template for a step. Its output goes to the log, and a failure to the screen too."""
     python = f"PYTHONPATH={shlex.quote(str(WORKFLOW))} {shlex.quote(sys.executable)}"
     named = "".join(f" --input {name} {{input.{name}:q}}" for name in inputs)
     call = (
         f"-m steps {step} --settings {{params.settings:q}} --threads {{threads}} --output {{output:q}}{named}"
     )
-    # The messages pass through a variable, so they reach the screen even if the disk is too full for the log.
+    # The messages pass through a variable, so they reach the screen even if the disk is full.
     return (
         f"if said=$({python.replace('{', '{{').replace('}', '}}')} {call} 2>&1); then status=0; else status=1; fi; "
         'printf "%s\\n" "$said" > {log:q} || true; '
@@ -28,7 +28,7 @@ def command(step: str, *inputs: str) -> str:
 
 @functools.cache
 def code(step: str) -> list[str]:
-    """The step's module and every project module that it imports, since Snakemake cannot see edits to those."""
+    """The step's module and the project's modules that it imports, whose edits Snakemake cannot see."""
     found: set[Path] = set()
     waiting = [WORKFLOW / "steps" / (step.replace(".", "/") + ".py")]
     while waiting:

@@ -38,11 +38,11 @@ def _blindness(kernel: Kernel, distances: Floats, events: int) -> str | None:
     if not isinstance(kernel, Gaussian | Laplace) or not len(apart):
         return None
     if kernel.delta > 10 * np.quantile(apart, 0.99):
-        return f"delta = {kernel.delta:g} is far above the distances between events, so the kernel is blind to all but the means"
+        return f"delta = {kernel.delta:g} is far above the events' distances: the kernel is blind to shape"
     # With no close pair in the sample, a larger pool may still have enough.
     close = np.count_nonzero(apart < 3 * kernel.delta)
     if close / len(distances) * events < 0.2 and (close or kernel.delta < apart.min() / 10 or events <= 500):
-        return f"delta = {kernel.delta:g} is far below the distances between events, so the kernel is nearly blind"
+        return f"delta = {kernel.delta:g} is far below the events' distances: the kernel is nearly blind"
     return None
 
 
@@ -67,4 +67,4 @@ def _purity(pool: Pool) -> str | None:
         or abs(math.log(pool.yields[0] / pool.sizes[0] * pool.sizes[1] / pool.yields[1])) < 0.1
     ):
         return None
-    return "the samples' purities differ by over 10%, and the null gives both the pooled purity, so p is approximate"
+    return "the purities differ by over 10% but the null gives both the pooled one, so p is approximate"

@@ -146,7 +146,7 @@ def _raw_gram(problem: Problem) -> Gram:
         return DenseGram(matrix)
     if problem.storage == "streamed" and len(pool.points) > STREAMED_LIMIT:
         raise InputError(
-            f"contributions of more than {STREAMED_LIMIT:,} distinct events need a low-rank factor that fits in "
-            "memory; raise memory_gib or delta, or use a random subset"
+            f"contributions of more than {STREAMED_LIMIT:,} distinct events need a low-rank factor "
+            "that fits in memory; raise memory_gib or delta, or use a random subset"
         )
     return problem.grams[0]

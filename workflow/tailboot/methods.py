@@ -3,10 +3,13 @@
 import math
 from dataclasses import replace
 
+from scipy.special import gammaln
+
 from tailboot.errors import InputError
 from tailboot.large.scaling import scaled_tail
 from tailboot.large.spectral import SpectralLimit
 from tailboot.nulls.form import scan_score
+from tailboot.pool import Pool
 from tailboot.problem import Problem
 from tailboot.recipe.tail import recipe_tail
 from tailboot.sampling.automatic import SAMPLERS
@@ -39,9 +42,10 @@ def observed_value(problem: Problem) -> tuple[float, int]:
 def judge_approximation(estimate: Estimate, precision: float) -> Estimate:
     """Label an approximation, and say so if it is outside the region where it holds."""
     warnings = (f"p is an approximation: {APPROXIMATIONS[estimate.method]}", *estimate.warnings)
-    if estimate.converged and estimate.log_error > min(precision, TRUSTED_ERROR):
+    allowed = min(precision, TRUSTED_ERROR)
+    if estimate.converged and estimate.log_error > allowed:
         outside = (
-            f"this tail is outside the region where the approximation is good to {min(precision, TRUSTED_ERROR):.0%}; "
+            f"this tail is outside the region where the approximation is good to {allowed:.0%}; "
             'the error includes that, and method="chain" avoids it where the kernel fits in memory'
         )
         return replace(estimate, converged=False, warnings=(*warnings, outside))
@@ -58,12 +62,18 @@ def run_method(
     ):
         limit = SpectralLimit(problem.survey)
         t, t_error = problem.statistic() if math.isinf(depth) else (limit.level_at(depth), 0.0)
+        graininess = _graininess(problem.pool, limit.log_tail(t)) if math.isinf(depth) else 0.0
         if method == "scaling":
             goal = Goal(t if math.isinf(depth) else math.inf, precision, depth)
             estimate = scaled_tail(problem, limit, goal, subsample)
-            estimate = replace(estimate, log_error=math.hypot(estimate.log_error, limit.slope(t) * t_error))
+            estimate = replace(
+                estimate, log_error=math.hypot(estimate.log_error, limit.slope(t) * t_error, graininess)
+            )
             return judge_approximation(estimate, precision)
-        spectral = judge_approximation(limit.estimate(t, t_error, problem.pool.strata, 2.0), precision)
+        spectral = limit.estimate(t, t_error, problem.pool.strata, 2.0)
+        spectral = judge_approximation(
+            replace(spectral, log_error=spectral.log_error + graininess), precision
+        )
         if method == "spectral":
             return spectral
         if _sampling_seconds(problem, -spectral.log_p, precision) > (
@@ -89,6 +99,16 @@ def _resample(problem: Problem, method: str, precision: float, depth: float) -> 
     return sampler(null, Goal(threshold, precision, depth), problem.stream, problem.workers)
 
 
+def _graininess(pool: Pool, log_p: float) -> float:
+    """The share of the tail that lies in the observed split itself, which a smooth limit cannot see.
+
+    It matters only where the events take a few distinct values.
+    """
+    (n, m), (x, y) = pool.sizes[:2], pool.counts[:2]
+    ways = (gammaln(x + y + 1) - gammaln(x + 1) - gammaln(y + 1)).sum()
+    return math.exp(min(0.0, ways - gammaln(n + m + 1) + gammaln(n + 1) + gammaln(m + 1) - log_p))
+
+
 def _enumerable(problem: Problem) -> bool:
     return (
         len(problem.pool.points) <= 8
@@ -98,7 +118,7 @@ def _enumerable(problem: Problem) -> bool:
 
 
 def _sampling_seconds(problem: Problem, depth: float, precision: float) -> float:
-    """A rough prediction from sizes alone, never from a clock, so that a seed always picks the same method."""
+    """A rough prediction from sizes, never from a clock, so that a seed always picks the same method."""
     size, events = len(problem.pool.points), len(problem.pool.events)
     blocks = len(problem.pool.strata) * (2 if problem.null_name == "bootstrap" else 1)
     width = len(problem.bases[0].centre) if problem.storage == "factored" else size

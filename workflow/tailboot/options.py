@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -71,5 +71,9 @@ def make_kernels(
     deltas = sorted({number("delta", value, 0, 1e150) for value in given})
     if not 1 <= len(deltas) <= MOST_DELTAS or deltas[0] < 1e-150:
         raise InputError(f"delta takes 1 to {MOST_DELTAS} values, each at least 1e-150; got {delta!r}")
-    family = {"gaussian": Gaussian, "laplace": Laplace, "log": Logarithmic}[kernel]
-    return [family(value) for value in deltas], [*deltas]
+    families: dict[str, Callable[[float], Kernel]] = {
+        "gaussian": Gaussian,
+        "laplace": Laplace,
+        "log": Logarithmic,
+    }
+    return [families[kernel](value) for value in deltas], [*deltas]

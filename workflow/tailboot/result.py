@@ -55,7 +55,7 @@ def make_result(estimate: Estimate, advice: Iterable[str] = (), **details: Any) 
     if pvalue < sys.float_info.min:
         pvalue = sys.float_info.min
         warnings.append("p is below the smallest float, which pvalue holds instead; read log10_pvalue")
-    common = {
+    common: dict[str, Any] = {
         "pvalue": pvalue,
         "log10_pvalue": log_p / LN10,
         "log10_pvalue_error": float(estimate.log_error) / LN10,

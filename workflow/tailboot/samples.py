@@ -1,5 +1,6 @@
 """From users' arrays and data frames to a checked pool."""
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -50,10 +51,7 @@ def make_pool(
     given = {"x": x, "y": y}
     if background is not None:
         given["the background of x"], given["the background of y"] = _pair("background", background)
-    if (
-        sum(len(sample) for sample in given.values() if np.iterable(sample) and hasattr(sample, "__len__"))
-        > MOST_EVENTS
-    ):
+    if sum(operator.length_hint(sample) for sample in given.values() if np.iterable(sample)) > MOST_EVENTS:
         raise InputError(
             f"there are more than {MOST_EVENTS:,} events, which is the limit; test a random subset"
         )

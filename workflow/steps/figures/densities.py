@@ -69,7 +69,8 @@ def _centres(histogram: Histogram) -> Floats:
 
 
 def _label(name: str, histogram: Histogram) -> str:
-    return f"{name}: {histogram.counts.sum():,} {'plain draws' if name in ('reference', 'vanilla') else 'biased steps'}"
+    kind = "plain draws" if name in ("reference", "vanilla") else "biased steps"
+    return f"{name}: {histogram.counts.sum():,} {kind}"
 
 
 def _band(

@@ -31,7 +31,7 @@ class _Tally:
     def add(self, t: Floats, log_weight: Floats) -> None:
         cells = cells_of(t, self.edges)
         np.add.at(self.transitions, (cells[1:], cells[:-1]), 1)
-        self.masses.append(np.bincount(cells, np.exp(-log_weight), self.size))
+        self.masses.append(np.bincount(cells, np.exp(-log_weight), self.size).astype(float))
 
     def histogram(self) -> Histogram:
         """The pooled estimate, with its covariance from the spread of the segments."""

@@ -1,6 +1,7 @@
 """An analysis as a two-column table."""
 
 import math
+from typing import Any
 
 from steps.job import Job
 from steps.tables.latex import ABSENT, count, fixed, number, table, text
@@ -9,7 +10,9 @@ from tailboot.files.storage import write_text
 
 def run(job: Job) -> None:
     values = job.read("result").parameters
-    result = {key: math.nan if value is None else value for key, value in values["result"].items()}
+    result: dict[str, Any] = {
+        key: math.nan if value is None else value for key, value in values["result"].items()
+    }
     log_p, error = fixed(result["log10_pvalue"], 2), fixed(result["log10_pvalue_error"], 2)
     samples = zip(values["titles"], result["events"], strict=True)
     rows = [

@@ -78,7 +78,7 @@ def claims_table(results: Results) -> str:
         ["The chain agrees with the reference", f"$\\chi^2$ is {fixed(chi2, 1)} over {freedom} bins"],
         [
             "Plain draws at equal cost fail beyond about $T=0.010$",
-            f"Their errors pass {percent(USEFUL_ERROR)} at {number(_reach(results.histograms['vanilla']), 3)}",
+            f"Errors pass {percent(USEFUL_ERROR)} at {number(_reach(results.histograms['vanilla']), 3)}",
         ],
         [
             "The chain is under control up to $T=0.020$",

@@ -21,7 +21,10 @@ _SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
     "*": "{*}",
     "-": "{-}",
 }
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho - sigma tau upsilon phi chi psi omega"
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho - sigma tau "
+    "upsilon phi chi psi omega"
+)
 _SPECIAL |= {chr(0x3B1 + index): f"$\\{name}$" for index, name in enumerate(_GREEK.split()) if name != "-"}
 
 

@@ -14,7 +14,7 @@ def source_macros(results: Results) -> str:
         "SanityCheckBorderline": results.family("short"),
     }
     distribution = experiment["distribution"] + "_in_cube" * (experiment["distribution"] == "uniform")
-    values = {}
+    values: dict[str, object] = {}
     for figure, names in figures.items():
         for curve, name in zip(_CURVES, names, strict=False):
             histogram = results.histograms[name]

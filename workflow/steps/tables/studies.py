@@ -14,7 +14,8 @@ Section = tuple[str, dict[str, Any]]
 
 
 def run(job: Job) -> None:
-    studies, contents = job.read_all("studies"), {}
+    studies = job.read_all("studies")
+    contents: dict[str, str] = {}
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # An empty case is set as a dash.
         sections = {
             "coverage": _coverage(studies["coverage"], job.read("truth"), job.read("reference")),
@@ -29,7 +30,8 @@ def run(job: Job) -> None:
 
 
 def _coverage(study: Stored, truth: Stored, reference: Stored) -> Section:
-    rows, values = [], {}
+    rows = []
+    values: dict[str, Any] = {}
     for estimator in ("appendix", "tours"):
         for kind in ("long", "short"):
             runs = study.where(estimator=estimator, kind=kind)

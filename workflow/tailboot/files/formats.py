@@ -4,7 +4,7 @@ import functools
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from tailboot.arrays import Floats
 from tailboot.errors import InputError
 from tailboot.files.table import Table, numbered
 from tailboot.files.text import read_text
+
+Read = TypeVar("Read")
 
 
 def split_source(source: str) -> tuple[Path, str | None]:
@@ -40,7 +42,7 @@ def read_table(source: str, decimal: str | None = None, header: bool | None = No
         raise InputError(f"{source}: {error.strerror or error}") from None
 
 
-def _guarded(source: str, kind: str, read: Callable[[], Any]) -> Any:
+def _guarded(source: str, kind: str, read: Callable[[], Read]) -> Read:
     try:
         return read()
     except (InputError, MemoryError):
@@ -100,7 +102,9 @@ def _numpy(source: str, path: Path, part: str | None) -> Table:
             and len(arrays) > 1
             and len({a.shape for a in arrays.values()}) == 1 == max(a.ndim for a in arrays.values())
         ):
-            stored = np.rec.fromarrays(list(arrays.values()), names=list(arrays))
+            stored = np.rec.fromarrays(
+                list(arrays.values()), dtype=[(name, a.dtype) for name, a in arrays.items()]
+            )
         else:
             stored = arrays[_choose(source, "array", list(arrays), part)]
     if stored.ndim not in (1, 2):

@@ -95,7 +95,8 @@ def _merit(lines: list[str], delimiter: str, decimal: str | None) -> tuple[bool,
     """Whether a delimiter is in use, then the share of the text that it turns into numbers."""
     rows = [_cells(line, delimiter) for line in lines]
     width = Counter(map(len, rows)).most_common(1)[0][0]
-    if delimiter != WHITESPACE and (width < 2 or (delimiter == decimal == "," and '"' not in "".join(lines))):
+    one_number = delimiter == decimal == "," and width == 2 and not re.search(r'"|\d\.\d', "".join(lines))
+    if delimiter != WHITESPACE and (width < 2 or one_number):
         return False, 0.0
     digits = sum(sum(map(str.isdigit, cell)) for row in rows for cell in row if is_number(cell))
     # Spaces and commas also occur inside cells, so they must win clearly.

@@ -92,7 +92,8 @@ def _add(
     used = columns + ([] if selection.weights is None else [table.find(selection.weights)])
     values = np.column_stack([table.numbers(index)[: selection.rows] for index in used])
     missing = ~np.isfinite(values)
-    codes, labels = np.zeros(len(values), np.int64), []
+    codes: Ints = np.zeros(len(values), np.int64)
+    labels: list[str] = []
     if selection.label is not None:
         used.append(table.find(_label_column(table, selection.label)))
         codes, labels, unlabelled = _split(table, selection.label, len(values))
@@ -103,8 +104,8 @@ def _add(
         if not selection.drop_missing:
             row, column = np.argwhere(missing)[0]
             raise InputError(
-                f"{table.source}: {table.place(row)}, column {table.names[used[column]]!r}: the value is missing "
-                f"or infinite; --drop-missing drops the {incomplete.sum()} such row(s)"
+                f"{table.source}: {table.place(row)}, column {table.names[used[column]]!r}: the value is "
+                f"missing or infinite; --drop-missing drops the {incomplete.sum()} such row(s)"
             )
         samples.dropped += int(incomplete.sum())
         samples.notes.append(f"{table.source}: dropped {incomplete.sum()} row(s) with missing values")

@@ -53,7 +53,7 @@ class SpectralLimit:
         survey = self._survey
         slope = min(self.slope(t), self.distribution.slope(t - survey.offset))
         scales = survey.scales[: survey.profiles[0].shape[1]]
-        # Typical tail events: Gaussian amplitudes under the tilt, scaled to share out T as they do on average.
+        # Typical tail events: Gaussian amplitudes under the tilt, scaled to their average share of T.
         variance = 1 / (1 - 2 * slope * scales)
         z = np.random.default_rng(0).standard_normal((len(scales), 32)) * np.sqrt(variance)[:, None]
         z *= np.sqrt((scales @ variance + 1e-300) / (scales @ z**2 + 1e-300))

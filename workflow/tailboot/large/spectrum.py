@@ -5,6 +5,7 @@ centred features times an amplitude that holds the sample sizes, its weight and 
 offset + Σ λ(z² − 1), where 2λ are the eigenvalues of Σ φᵢφᵢᵀ.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,7 +58,8 @@ def survey(pool: Pool, basis: Basis, workers: Workers) -> Survey:
             spread.T @ spread,
         ]
 
-    starts, totals = range(0, len(pool.points), BLOCK), []
+    starts = range(0, len(pool.points), BLOCK)
+    totals: list[Floats] = []
     for start, parts in zip(starts, workers.map(block, starts), strict=True):
         workers.report("finding the spectrum", start / len(pool.points))
         totals = [total + part for total, part in zip(totals, parts, strict=True)] if totals else parts
@@ -122,7 +124,7 @@ def _exact_products(basis: Basis, points: Floats, amplitude: Floats, bounds: Int
     matrix = basis.kernel(points, points)
     # A kernel's peak at zero distance would swamp the means of a nearly diagonal matrix.
     np.fill_diagonal(matrix, (matrix.sum(axis=1) - matrix.diagonal()) / (len(points) - 1))
-    parts = [slice(start, stop) for start, stop in zip(bounds, bounds[1:], strict=False)]
+    parts = [slice(start, stop) for start, stop in itertools.pairwise(bounds)]
     matrix = np.block([[double_centred(matrix[a, b]) for b in parts] for a in parts]) * np.outer(
         amplitude, amplitude
     )

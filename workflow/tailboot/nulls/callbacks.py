@@ -7,10 +7,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
-from numba.extending import is_jitted, register_jitable
+from numba.extending import is_jitted
 
 from tailboot.arrays import Floats, Ints
-from tailboot.runtime.jit import compiled, inlined
+from tailboot.runtime.jit import compiled, inlined, jitable
 from tailboot.sampling.walk import build_walk
 
 Statistic = Callable[..., Any]
@@ -29,20 +29,20 @@ class Buffers(NamedTuple):
 def numba_walk(statistic: Statistic, update: Statistic | None) -> Callable[..., Any]:
     """The chain with a statistic compiled into it. Only our own statistics can be cached on disk."""
 
-    @register_jitable
+    @jitable
     def reset(buffers: Buffers, order: Ints) -> float:
         for slot in range(len(order)):
             buffers.current[slot] = buffers.values[order[slot]]
         buffers.value[0] = statistic(*buffers.arguments)
         return float(buffers.sign * buffers.value[0])
 
-    @register_jitable
+    @jitable
     def recompute(buffers: Buffers, order: Ints, changes: Ints, count: int) -> float:
         for row in range(count):
             buffers.current[changes[row, 0]] = buffers.values[changes[row, 2]]
         return float(buffers.sign * statistic(*buffers.arguments))
 
-    @register_jitable
+    @jitable
     def increment(buffers: Buffers, order: Ints, changes: Ints, count: int) -> float:
         assert update is not None
         value = buffers.value[0]
@@ -59,7 +59,7 @@ def numba_walk(statistic: Statistic, update: Statistic | None) -> Callable[..., 
     return compiled(walk, statistic.__name__, counted=True, cached=not is_jitted(statistic))
 
 
-@register_jitable
+@jitable
 def _settle(buffers: Buffers, changes: Ints, count: int, accepted: bool) -> None:
     if accepted:
         buffers.value[0] = buffers.value[1]
@@ -91,11 +91,11 @@ def _call(key: int) -> float:
     return _FUNCTIONS[key]()
 
 
-@register_jitable
+@jitable
 def _call_python(key: int) -> float:
     with numba.objmode(value="float64"):
         value = _call(key)
-    return value
+    return value  # noqa: RET504  Numba cannot return from inside the block.
 
 
 @inlined

@@ -60,7 +60,7 @@ def chain_histogram(t: Floats, log_weight: Floats, edges: Floats) -> Histogram:
     counts = np.bincount(cells, minlength=size)
     share = np.exp(log_weight.min() - log_weight)
     share /= share.sum()
-    probability = np.bincount(cells, share, size)
+    probability = np.bincount(cells, share, size).astype(float)
 
     visited, states = np.unique(cells, return_inverse=True)
     covariance = np.zeros((size, size))

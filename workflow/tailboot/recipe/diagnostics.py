@@ -26,5 +26,5 @@ def autocorrelation_time(t: Floats) -> float:
 
 
 def flatness(counts: Ints) -> float:
-    """K of the source's equation (3). A bin's count estimates f·p there, so K is the counts' largest ratio."""
+    """K of the source's equation (3). A bin's count estimates f·p, so K is the counts' largest ratio."""
     return float(counts.max() / counts.min()) if len(counts) and counts.min() > 0 else math.inf

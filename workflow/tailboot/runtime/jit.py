@@ -26,6 +26,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(_nrt=False, forceinline=True, **_ARITHMETIC)(function))
 
 
+def jitable(function: Function) -> Function:
+    """Make a function callable from compiled code, with numba's usual rules, for calling users' code."""
+    return cast(Function, register_jitable(function))
+
+
 def compiled(
     function: Function, variant: str = "", *, counted: bool = False, cached: bool = True
 ) -> Function:

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 import os
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 Progress = Callable[[str, float], None]
+_THREAD_NAME = "tailboot"
 
 
 class OutOfTime(Exception):
@@ -47,8 +49,9 @@ class Workers:
             self._progress(stage, min(1.0, max(0.0, fraction)))
 
     def map(self, work: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
-        """Results in the order of the items."""
-        return self.pool.map(work, items) if self.pool else map(work, items)
+        """Results in the order of the items. A piece's own pieces run in its thread, or all could wait."""
+        nested = threading.current_thread().name.startswith(_THREAD_NAME)
+        return self.pool.map(work, items) if self.pool and not nested else map(work, items)
 
 
 @contextlib.contextmanager
@@ -60,7 +63,7 @@ def working(
     threads = threads or available_cores()
     with _blas().limit(limits=1):
         if threads > 1:
-            workers.pool = ThreadPoolExecutor(threads)
+            workers.pool = ThreadPoolExecutor(threads, _THREAD_NAME)
         try:
             yield workers
         finally:

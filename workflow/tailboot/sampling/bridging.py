@@ -59,7 +59,7 @@ def with_bridge(null: Null, ladder: Ladder, trapped: Ints, stream: Stream, worke
 def _portrait(
     null: Null, ladder: Ladder, trapped: Ints, stream: Stream, workers: Workers
 ) -> tuple[Floats, float]:
-    """The log of how much likelier each point is in each group within the mode, and the mode's median score."""
+    """How much likelier the mode makes each point in each group, as a log, and its median score."""
     scheme, walker = null.scheme, Walker(null, stream, trapped, ladder.bridges)
     weight, move = ladder.weight(), move_of_size(scheme, ladder.move_size)
     stride = max(1, len(scheme.group) // (4 * ladder.move_size))

@@ -20,7 +20,8 @@ def exact_tail(null: Null, goal: Goal, stream: Stream, workers: Workers) -> Esti
     if not isinstance(null, Enumerable) or null.enumeration_cost() > LIMIT:
         raise InputError('this null has too many states for method="exact"; use "auto"')
     log_p, states = -math.inf, 0
-    values, log_mass = np.empty(0), np.empty(0)
+    values: Floats = np.empty(0)
+    log_mass: Floats = np.empty(0)
     try:
         for t, log_probability in null.enumerate():
             workers.check()

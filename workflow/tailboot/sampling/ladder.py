@@ -50,7 +50,7 @@ class Climber:
         """`bulk` holds independent draws of T. `starts` are extreme states, to escape from dead ends."""
         self._null, self._goal, self._starts = null, goal, starts
         self._walkers = [Walker(null, stream.child(index)) for index in range(WALKERS)]
-        median = np.quantile(bulk, 0.5, method="lower")
+        median = float(np.quantile(bulk, 0.5, method="lower"))
         first = min(median + null.tolerance, goal.threshold)
         self._scale = float(np.ptp(bulk[np.isfinite(bulk)])) + 1e3 * null.tolerance
         self._levels = [first]
@@ -97,7 +97,7 @@ class Climber:
         # The start of each trace still remembers the previous level.
         traces = np.array([run.t[records // 8 :] for run in runs])
         if patience == 1:
-            self._tune(traces, np.mean([run.accepted for run in runs]) / stride)
+            self._tune(traces, float(np.mean([run.accepted for run in runs])) / stride)
 
         leader = max(self._walkers, key=lambda walker: walker.t)
         for walker in self._walkers:
@@ -124,7 +124,7 @@ class Climber:
             higher = values[values > self._levels[-1] + 3 * tolerance]
             if len(higher) < 8:
                 break
-            value = max(np.quantile(values, 1 - rung, method="higher"), higher.min())
+            value = max(float(np.quantile(values, 1 - rung, method="higher")), float(higher.min()))
             level = self._goal.threshold if value >= self._goal.threshold else value - tolerance
             if not math.isfinite(level):
                 break

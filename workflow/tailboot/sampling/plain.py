@@ -25,7 +25,7 @@ def draw_many(null: Null, count: int, stream: Stream, workers: Workers) -> Float
         workers.check()
         return null.draw(min(null.batch, count - start), stream.child(start))
 
-    parts = [np.empty(0)]
+    parts: list[Floats] = [np.empty(0)]
     with contextlib.suppress(OutOfTime):
         parts.extend(workers.map(draw, range(0, count, null.batch)))
     return np.concatenate(parts)
