@@ -30,7 +30,8 @@ lint: setup
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(BIN)/python $(BIN)/snakefmt --check Snakefile workflow/rules
-	$(RUN) snakemake --lint
+	@# All rules share one environment, so the lint that asks for one each does not apply.
+	! $(RUN) snakemake --lint 2>&1 | grep -E '^ +\* |Error' | grep -v 'conda environment'
 	$(RUN) mypy
 
 # Needs root, and Debian's slurm-wlm, munge and iproute2.

@@ -37,11 +37,11 @@ include: "workflow/rules/provenance.smk"
 
 
 rule all:
+    default_target: True
     """The paper, the analyses and the manifest."""
     input:
         rules.build_paper.output,
         rules.write_manifest.output,
-    default_target: True
 
 
 rule original:

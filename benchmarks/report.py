@@ -7,9 +7,9 @@ from typing import TypeVar
 Value = TypeVar("Value")
 
 
-def timed(work: Callable[[], Value]) -> tuple[Value, float]:
+def timed(work: Callable[..., Value], *arguments: object, **options: object) -> tuple[Value, float]:
     start = time.perf_counter()
-    return work(), time.perf_counter() - start
+    return work(*arguments, **options), time.perf_counter() - start
 
 
 def heading(title: str, *columns: str) -> None:

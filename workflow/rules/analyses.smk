@@ -40,7 +40,9 @@ rule draw_analysis:
         code=code("figures.analysis"),
     output:
         f"{OUT}/figures/analysis_{{analysis}}.pdf",
-        report(f"{OUT}/figures/analysis_{{analysis}}.png", caption="../report/figure.rst", category="Analyses"),
+        report(
+            f"{OUT}/figures/analysis_{{analysis}}.png", caption="../report/figure.rst", category="Analyses"
+        ),
     log:
         f"{OUT}/logs/draw_analysis/{{analysis}}.log",
     wildcard_constraints:

@@ -1,7 +1,14 @@
 rule write_manifest:
     """The config, commit, versions and checksums behind the results."""
     input:
-        results=[*ORIGINAL, *STUDY_OUTPUTS, *ANALYSIS_OUTPUTS, *rules.build_paper.output, *plan.data_files, *results("studies", ["truth", *STUDIES])],
+        results=[
+            *ORIGINAL,
+            *STUDY_OUTPUTS,
+            *ANALYSIS_OUTPUTS,
+            *rules.build_paper.output,
+            *plan.data_files,
+            *results("studies", ["truth", *STUDIES]),
+        ],
         code=code("write_manifest"),
     output:
         report(f"{OUT}/manifest.json", caption="../report/manifest.rst", category="Paper"),

@@ -146,6 +146,8 @@ rule run_chain:
         mem_mb=memory(1000),
         runtime=minutes(10),
     params:
-        settings=lambda wildcards: plan.settings(steps=plan.runs[wildcards.chain]["steps"], redraw_fraction=plan["chains"]["redraw_fraction"]),
+        settings=lambda wildcards: plan.settings(
+            steps=plan.runs[wildcards.chain]["steps"], redraw_fraction=plan["chains"]["redraw_fraction"]
+        ),
     shell:
         command("run_chain", "pool", "fit")

@@ -1,5 +1,7 @@
 TABLES = ["runs", "straw_fits", "diagnostics", "agreement", "tails", "claims", "source_macros", "macros"]
-ORIGINAL = [path for name in FIGURES for path in figure_files(name)] + [f"{OUT}/tables/{name}.tex" for name in TABLES]
+ORIGINAL = [path for name in FIGURES for path in figure_files(name)] + [
+    f"{OUT}/tables/{name}.tex" for name in TABLES
+]
 
 
 rule write_tables:

@@ -12,6 +12,14 @@ from tailboot.errors import InputError
 from tailboot.runtime.workers import working
 
 
+class _NoLatePandas:
+    """PyArrow imports pandas if it can, which is a quarter of the time of a step that does not need it."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name, name=name)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser()
     parser.add_argument("step")
@@ -26,8 +34,7 @@ def main() -> int:
             left_by_a_kill.unlink()
     try:
         step = importlib.import_module(f"steps.{options.step}")
-        # PyArrow imports pandas if it can, which would be a quarter of a short step's time.
-        sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+        sys.meta_path.insert(0, _NoLatePandas())
         # One BLAS thread, so that rounding is the same on any number of cores.
         with working(threads=1):
             step.run(Job(options.settings, inputs, options.output, options.threads))

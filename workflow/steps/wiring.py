@@ -13,6 +13,7 @@ WORKFLOW = Path(__file__).resolve().parents[1]
 
 def command(step: str, *inputs: str) -> str:
     """The shell template for a step. Its output goes to the log, and a failure to the screen too."""
+    # Snakemake fills in braces, so those of a path are doubled.
     python = f"PYTHONPATH={shlex.quote(str(WORKFLOW))} {shlex.quote(sys.executable)}"
     named = "".join(f" --input {name} {{input.{name}:q}}" for name in inputs)
     call = (
@@ -20,7 +21,7 @@ def command(step: str, *inputs: str) -> str:
     )
     # The messages pass through a variable, so they reach the screen even if the disk is full.
     return (
-        f"if said=$({python.replace('{', '{{').replace('}', '}}')} {call} 2>&1); then status=0; else status=1; fi; "
+        f"if said=$({call} 2>&1); then status=0; else status=1; fi; "
         'printf "%s\\n" "$said" > {log:q} || true; '
         '[ "$status" = 0 ] || printf "%s\\n" "$said" | tail -n 25 >&2; exit "$status"'
     )

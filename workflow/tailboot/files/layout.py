@@ -32,7 +32,8 @@ class Layout:
 
 
 def split_file(source: str, raw: bytes, decimal: str | None) -> Layout:
-    kept, comments, declared = [], [], None
+    kept: list[tuple[int, str]] = []
+    comments, declared = [], None
     for number, line in enumerate(re.split(r"\r\n|\r|\n", _decode(source, raw)), 1):
         bare = line.lstrip().lstrip("\ufeff")
         if bare.startswith(("#", "//", '"#')) and not SPREADSHEET_ERROR.match(bare.lstrip('"')):

@@ -1,6 +1,7 @@
 """The quadratic form for many resamples at once, as matrix products."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,8 @@ def draw_terms(
 ) -> Iterator[Floats]:
     """The terms of `count` independent resamples, `batch` at a time, in `single` or double precision."""
     _, groups, points = form.linear.shape
-    dtype, fill = (np.dtype(np.float32), _fill_single) if single else (np.dtype(np.float64), _fill_double)
+    dtype: Any = np.float32 if single else np.float64
+    fill = _fill_single if single else _fill_double
     vectors = np.empty((len(form.mix), min(batch, count), points), dtype)
     mix, linear = form.mix.astype(dtype), form.linear.astype(dtype, copy=False)
     counts, order = np.empty((groups, points), np.int32), scheme.pool.copy()

@@ -64,13 +64,15 @@ def paired_samples(groups: int, size: int) -> Scheme:
 def move_of_fraction(scheme: Scheme, fraction: float) -> Floats:
     """The changes per unit that renew `fraction` of each sample, and at least one event."""
     sizes = scheme.units[:, 1] if scheme.kind == REDRAW else scheme.units[:, 1::2].min(axis=1)
-    return np.clip(np.round(fraction * sizes), 1.0, sizes)
+    move: Floats = np.clip(np.round(fraction * sizes), 1.0, sizes)
+    return move
 
 
 def move_of_size(scheme: Scheme, size: int) -> Floats:
     """`size` changes in all. Small samples get more than their share, since their events count for more."""
     sizes = move_of_fraction(scheme, 1.0)
-    return np.minimum(size * np.sqrt(sizes) / np.sqrt(sizes).sum(), sizes)
+    move: Floats = np.minimum(size * np.sqrt(sizes) / np.sqrt(sizes).sum(), sizes)
+    return move
 
 
 @inlined

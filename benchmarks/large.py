@@ -1,0 +1,80 @@
+"""Large samples through the command, each in its own process so that its peak memory is known."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.report import heading, row, timed
+
+PEER_SECONDS = 30
+PEERS = {
+    "pted": "import pted; pted.pted(x, y, permutations=1000)",
+    "dcor": "import dcor; dcor.homogeneity.energy_test(x, y, num_resamples=1000)",
+    "hyppo": "from hyppo.ksample import MMD; MMD().test(x, y, auto=True)",
+}
+
+
+def run(data: Path | None) -> None:
+    heading("Large samples", "Case", "Seconds", "GiB", "Method", "T", "log₁₀ p", "Converged")
+    if data:
+        dalitz = [str(data / f"dalitz_toy_sample{index}.txt") for index in (1, 2)]
+        cms = [str(data / "cms_Zmumu_Run2011A_masses.csv"), "--columns", "pt1,M", "--delta", "5", "--label"]
+        _case("Dalitz, 10,000 each", *dalitz, "--rows", "10000", "--delta", "0.054")
+        _case("Dalitz, 50,000 each", *dalitz, "--rows", "50000", "--delta", "0.2")
+        _case("CMS, by charge", *cms, "Q1")
+        _case("CMS, by rapidity", *cms, "abs(eta1)<1.2")
+    rng = np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder:
+        files = [str(Path(folder, name)) for name in ("x.npy", "y.npy")]
+        for size, dimension, delta in ((10**5, 2, 0.2), (10**6, 2, 0.2), (10**5, 5, 0.25)):
+            for file, stretch in zip(files, (1, 1 + 3 / size**0.5), strict=True):
+                np.save(file, stretch * rng.random((size, dimension)))
+            _case(f"{size:,} each, {dimension}-D, δ = {delta}", *files, "--delta", str(delta))
+    if not data:
+        print('\nThe Dalitz and CMS cases need their files: make bench ARGS="--data FOLDER".')
+
+    heading(
+        f"The largest 2-D samples that a peer finishes in {PEER_SECONDS} s",
+        "Peer",
+        "Events each",
+        "Seconds",
+        "GiB",
+    )
+    for name, call in PEERS.items():
+        best, size = [name, "under 1,000", "", ""], 1000
+        while True:
+            script = f"import signal, numpy; signal.alarm({PEER_SECONDS}); x, y = numpy.random.rand(2, {size}, 2); {call}"
+            (output, gib), seconds = timed(_measure, "-c", script)
+            if output is None:
+                break
+            best, size = [name, f"{size:,}", f"{seconds:.0f}", f"{gib:.1f}"], 2 * size
+            if seconds > PEER_SECONDS / 2:  # Twice the events would take about four times as long.
+                break
+        row(best)
+
+
+def _case(name: str, *arguments: str) -> None:
+    (output, gib), seconds = timed(
+        _measure, "-m", "tailboot.command.main", "test", *arguments, "--seed", "1", "--json"
+    )
+    assert output is not None, f"{name} failed"
+    result = json.loads(output)
+    p = f"{result['log10_pvalue']:.3f} ± {result['log10_pvalue_error']:.3f}"
+    converged = "yes" if result["converged"] else "no"
+    row([name, f"{seconds:.1f}", f"{gib:.2f}", result["method"], f"{result['statistic']:.6g}", p, converged])
+
+
+def _measure(*arguments: str) -> tuple[bytes | None, float]:
+    """A Python process's output, or None if it failed, and its peak memory in GiB."""
+    with tempfile.TemporaryFile() as output:
+        process = subprocess.Popen([sys.executable, *arguments], stdout=output)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        output.seek(0)
+        return None if process.returncode else output.read(), usage.ru_maxrss / (
+            2**30 if sys.platform == "darwin" else 2**20
+        )
