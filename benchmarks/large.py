@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.report import heading, row, timed
 
-PEER_SECONDS = 30
+PEER_SECONDS = 20
 PEERS = {
     "pted": "import pted; pted.pted(x, y, permutations=1000)",
     "dcor": "import dcor; dcor.homogeneity.energy_test(x, y, num_resamples=1000)",
@@ -48,7 +48,8 @@ def run(data: Path | None) -> None:
     for name, call in PEERS.items():
         best, size = [name, "under 1,000", "", ""], 1000
         while True:
-            script = f"import signal, numpy; signal.alarm({PEER_SECONDS}); x, y = numpy.random.rand(2, {size}, 2); {call}"
+            script = f"import signal, numpy; signal.alarm({PEER_SECONDS})\n"
+            script += f"x, y = numpy.random.rand(2, {size}, 2)\n{call}"
             (output, gib), seconds = timed(_measure, "-c", script)
             if output is None:
                 break

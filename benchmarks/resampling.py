@@ -57,6 +57,4 @@ def run() -> None:
             ]
         )
     rate = 2 * len(pool) * null.widths.sum() / best["tailboot, plain resample"]
-    print(
-        f"\nPlain resampling runs at {rate / peak:.0%} of this core's {peak / 1e9:.0f} GFLOP/s float32 product peak."
-    )
+    print(f"\nPlain resampling reaches {rate / peak:.0%} of a {peak / 1e9:.0f} GFLOP/s float32 product peak.")

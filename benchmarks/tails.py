@@ -96,9 +96,5 @@ def run() -> None:
         "test, on the example": ["test", example, "--label", "flavour"],
     }.items():
         command = [sys.executable, "-m", "tailboot.command.main", *words]
-        row(
-            [
-                name,
-                f"{min(timed(subprocess.run, command, check=True, capture_output=True)[1] for _ in range(3)):.2f}",
-            ]
-        )
+        best = min(timed(subprocess.run, command, check=True, capture_output=True)[1] for _ in range(3))
+        row([name, f"{best:.2f}"])

@@ -16,9 +16,8 @@ def command(step: str, *inputs: str) -> str:
     # Snakemake fills in braces, so those of a path are doubled.
     python = f"PYTHONPATH={shlex.quote(str(WORKFLOW))} {shlex.quote(sys.executable)}"
     named = "".join(f" --input {name} {{input.{name}:q}}" for name in inputs)
-    call = (
-        f"-m steps {step} --settings {{params.settings:q}} --threads {{threads}} --output {{output:q}}{named}"
-    )
+    options = "--settings {params.settings:q} --threads {threads} --output {output:q}"
+    call = python.replace("{", "{{").replace("}", "}}") + f" -m steps {step} {options}{named}"
     # The messages pass through a variable, so they reach the screen even if the disk is full.
     return (
         f"if said=$({call} 2>&1); then status=0; else status=1; fi; "
