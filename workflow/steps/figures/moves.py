@@ -19,5 +19,6 @@ def run(job: Job) -> None:
         axes.set_yscale("log" if np.isfinite(cost).any() else "linear")
         for unmixed in fraction[np.isnan(cost)]:
             axes.plot(unmixed, 0.95, "x", color="0.2", transform=axes.get_xaxis_transform())
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
         axes.set_xlim(fraction.min() / 1.5, fraction.max() * 1.5)
     save(figure, *job.outputs)

@@ -10,7 +10,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -81,5 +80,6 @@ def read_parquet(path: str | Path, kind: str) -> tuple[dict[str, Any], dict[str,
         raise InputError(f"{path} is not a tailboot {kind} file; {remedy}")
     if label["format_version"] > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer tailboot; upgrade, or {remedy}")
-    columns = {name: np.array(table[name]) for name in table.column_names}
+    # Arrow's own memory is read-only, which numba would treat as another type and compile for again.
+    columns = {name: table[name].to_numpy().copy() for name in table.column_names}
     return columns, label["parameters"] | {"seed": label["seed"]}
