@@ -50,8 +50,9 @@ setup: .venv/installed
 .venv/installed: envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tailboot needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(RUN) pip install --quiet --no-deps -r envs/requirements.txt
+	$(RUN) pip install --quiet --no-deps --no-compile -r envs/requirements.txt
 	$(RUN) pip install --quiet --no-deps --no-build-isolation --editable .
+	PYTHONPATH=workflow $(RUN) steps.warm_up
 	touch $@
 
 .venv/peers: envs/peers.txt .venv/installed

@@ -1,6 +1,7 @@
 """Run one step: python -m steps STEP --settings JSON --threads N --output PATH... --input NAME PATH..."""
 
 import argparse
+import gc
 import glob
 import importlib
 import json
@@ -33,7 +34,11 @@ def main() -> int:
         for left_by_a_kill in output.parent.glob(f".partial-*-{glob.escape(output.name)}"):
             left_by_a_kill.unlink()
     try:
+        # Searching the imported modules for garbage, then and at exit, is a fifth of a short step.
+        gc.disable()
         step = importlib.import_module(f"steps.{options.step}")
+        gc.freeze()
+        gc.enable()
         sys.meta_path.insert(0, _NoLatePandas())
         # One BLAS thread, so that rounding is the same on any number of cores.
         with working(threads=1):
@@ -44,4 +49,6 @@ def main() -> int:
     return 0
 
 
-sys.exit(main())
+status = main()
+gc.freeze()
+sys.exit(status)

@@ -1,5 +1,6 @@
 """Entry point: exit status 0 with a result, 2 for bad input, 130 after Ctrl-C."""
 
+import gc
 import os
 import signal
 import sys
@@ -13,7 +14,11 @@ def main() -> int:
     signal.signal(signal.SIGINT, _interrupted)
     # A file's or column's name must not crash a terminal that cannot show it.
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    return run(sys.argv[1:])
+    # Searching numba's and SciPy's objects for garbage, while they load and at exit, is slow and finds none.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    return status
 
 
 def run(arguments: Sequence[str]) -> int:

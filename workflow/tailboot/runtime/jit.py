@@ -15,7 +15,8 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise, but infinities and NaN keep their meaning.
-_ARITHMETIC = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+# Nothing is called through a C pointer, and such wrappers are slow to compile.
+_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def inlined(function: Function) -> Function:
@@ -23,7 +24,7 @@ def inlined(function: Function) -> Function:
 
     Reference counting is off: its atomic updates would cost more than a chain step.
     """
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_ARITHMETIC)(function))
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
 def jitable(function: Function) -> Function:
@@ -44,7 +45,7 @@ def compiled(
     """
     clone = types.FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     clone.__qualname__ = f"{function.__name__}_{variant}_{_fingerprint()}"
-    dispatcher = numba.njit(nogil=True, _nrt=counted, **_ARITHMETIC)(clone)
+    dispatcher = numba.njit(nogil=True, _nrt=counted, **_OPTIONS)(clone)
     if cached:
         # With no writable folder, compile on every run.
         with contextlib.suppress(RuntimeError):

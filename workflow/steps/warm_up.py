@@ -1,0 +1,22 @@
+"""Compile the engine once, at set-up, so that jobs which start together do not each compile it."""
+
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from tailboot import energy_test
+from tailboot.kernels import Gaussian
+from tailboot.nulls.factored import fast_bootstrap
+from tailboot.runtime.streams import Stream
+
+
+def compile_chain(factored: bool) -> None:
+    x = np.linspace(0, 1, 120 if factored else 30)
+    energy_test(x, x + 0.31, method="chain", precision=1, rng=0)
+    if factored:
+        fast_bootstrap(x[:, None], [9, 9], Gaussian(1)).draw(1, Stream(0))
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2) as pool:
+        list(pool.map(compile_chain, (False, True)))
