@@ -5,8 +5,8 @@ import re
 import shlex
 
 import pytest
-from checkout import ROOT
 
+from checkout import ROOT
 from tailboot.command.main import run
 
 

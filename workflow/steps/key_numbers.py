@@ -31,7 +31,11 @@ for index in range(CHAINS):
     estimates.append([np.average(t >= level, weights=np.exp(-weight.at(t))) for level in LEVELS])
 reference = job.read("reference")
 tails = [
-    {"t": level, "probability": rebin(reference, np.array([level])).tail(0)[0], "chain_spread": round(spread, 3)}
+    {
+        "t": level,
+        "probability": rebin(reference, np.array([level])).tail(0)[0],
+        "chain_spread": round(spread, 3),
+    }
     for level, spread in zip(LEVELS, np.log(estimates).std(axis=0, ddof=1), strict=True)
 ]
 numbers = {

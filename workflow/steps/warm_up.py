@@ -15,6 +15,8 @@ def compile_chain(factored: bool) -> None:
     energy_test(x, x + 0.31, method="chain", precision=1, rng=0)
     if factored:
         fast_bootstrap(x[:, None], [9, 9], Gaussian(1)).draw(1, Stream(0))
+    else:
+        energy_test([0, 1], [2, 3], method="exact")
 
 
 if __name__ == "__main__":
