@@ -9,7 +9,7 @@ ROOT = Path(workflow.basedir)
 sys.path.insert(0, str(ROOT / "workflow"))
 
 from steps.config import ConfigError, Plan
-from steps.wiring import code, command, commit, tracked
+from steps.wiring import code, command, commit, shell_prefix, tracked
 
 
 configfile: ROOT / "config.yaml"
@@ -23,6 +23,7 @@ try:
 except ConfigError as error:
     raise WorkflowError(str(error)) from None
 OUT = plan.output
+shell.prefix(shell_prefix())
 
 
 include: "workflow/rules/common.smk"
@@ -36,9 +37,9 @@ include: "workflow/rules/paper.smk"
 include: "workflow/rules/provenance.smk"
 
 
+# The paper, the analyses and the manifest.
 rule all:
     default_target: True
-    """The paper, the analyses and the manifest."""
     input:
         rules.build_paper.output,
         rules.write_manifest.output,

@@ -1,5 +1,7 @@
 """A copy of the project in which to run Snakemake."""
 
+import fcntl
+import hashlib
 import re
 import shutil
 import subprocess
@@ -11,6 +13,7 @@ import pyarrow.parquet as pq
 import yaml
 
 ROOT = Path(__file__).resolve().parents[1]
+SOURCES = ("Snakefile", "config.yaml", "config.reduced.yaml", "workflow", "paper", "examples")
 
 
 @dataclass
@@ -20,15 +23,7 @@ class Checkout:
     @classmethod
     def copy(cls, path, source=ROOT, extra=()):
         path.mkdir()
-        for name in (
-            "Snakefile",
-            "config.yaml",
-            "config.reduced.yaml",
-            "workflow",
-            "paper",
-            "examples",
-            *extra,
-        ):
+        for name in (*SOURCES, *extra):
             (shutil.copytree if (source / name).is_dir() else shutil.copy2)(source / name, path / name)
         return cls(path)
 
@@ -61,6 +56,24 @@ class Checkout:
         text = (self.path / name).read_text()
         assert old in text
         (self.path / name).write_text(text.replace(old, new))
+
+
+def local_run(folder):
+    """Every rule, run once for these sources and packages. The local and the Slurm tests share it."""
+    digest = hashlib.sha256(sys.prefix.encode())
+    for name in (*SOURCES, "envs"):
+        for path in sorted([ROOT / name, *(ROOT / name).rglob("*")]):
+            if path.is_file() and "__pycache__" not in path.parts:
+                digest.update(path.read_bytes())
+    checkout = Checkout(folder / "with a space")
+    finished = checkout.path / digest.hexdigest()
+    with (folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not finished.exists():
+            shutil.rmtree(checkout.path, ignore_errors=True)
+            Checkout.copy(checkout.path).run("all", "verify")
+            finished.touch()
+    return checkout
 
 
 def numbers(folder):

@@ -119,8 +119,11 @@ def test_binary_formats(load, tmp_path, name):
 
 
 def test_options_settle_ambiguity(load):
-    assert load("pt\tM\n1,234\t5\n2,345\t7\n", decimal=",").frames[1]["pt"].tolist() == [1.234, 2.345]
-    assert load("pt\tM\n1,234\t5\n2,345\t7\n", decimal=".").frames[1]["pt"].tolist() == [1234, 2345]
+    unclear = "pt\tQ\n" + "1,234\t5\n2,345\t7\n" * 2
+    for mark, value in ((",", 2.345), (".", 2345)):
+        assert load(unclear, label="Q", decimal=mark).frames[1]["pt"].tolist() == [value, value]
+    with pytest.raises(InputError, match="does not fit the decimal mark ',' of --decimal"):
+        load(GERMAN, decimal=",")
     assert len(load("0,1\n0.5,0.7\n0.1,0.2\n", header=False).frames[1]) == 3
 
 

@@ -1,21 +1,17 @@
 import re
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from checkout import ROOT, Checkout, numbers
+from checkout import ROOT, Checkout, local_run, numbers
 
 
 @pytest.mark.slurm
-def test_slurm_gives_the_numbers_of_a_local_run(tmp_path):
+def test_slurm_gives_the_numbers_of_a_local_run(tmp_path, pytestconfig):
     checkout = Checkout.copy(tmp_path / "project")
-    local = Checkout.copy(tmp_path / "local")
-    data = ["tables/macros.tex", "tables/depth.tex", "analyses/simulated-decays.json"]
     # A socket's path must be short.
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder, ThreadPoolExecutor() as background:
-        alongside = background.submit(local.run, *(f"results-reduced/{name}" for name in data), cores=1)
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         checkout.run(
             *("--profile", "workflow/profiles/slurm", "--default-resources", "slurm_partition=test"),
             # This cluster has no accounting database.
@@ -24,8 +20,8 @@ def test_slurm_gives_the_numbers_of_a_local_run(tmp_path):
             prefix=["unshare", "--net", "--mount", ROOT / "tests/pipeline/with_slurm.sh", folder],
             cores=None,
         )
-        alongside.result()
         states = re.findall(r"JobState=(\w+)", Path(folder, "jobs.txt").read_text())
+    local = local_run(pytestconfig.cache.mkdir("pipeline"))
     assert set(states) == {"COMPLETED"}
     assert 5 < len(states) < len(numbers(local.results)) - 5
     assert numbers(checkout.results) == numbers(local.results)

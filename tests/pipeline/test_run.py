@@ -12,17 +12,15 @@ import pyarrow.parquet as pq
 import pypdf
 import pytest
 
-from checkout import Checkout, numbers
+from checkout import Checkout, local_run, numbers
 
 pytestmark = pytest.mark.xdist_group("pipeline")
 SAMPLING = {"run_chain", "draw_shard", "run_truth", "run_study"}
 
 
 @pytest.fixture(scope="module")
-def built(tmp_path_factory):
-    checkout = Checkout.copy(tmp_path_factory.mktemp("pipeline") / "with a space")
-    checkout.run("all", "verify")
-    return checkout
+def built(pytestconfig):
+    return local_run(pytestconfig.cache.mkdir("pipeline"))
 
 
 @pytest.fixture

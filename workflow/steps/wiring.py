@@ -11,13 +11,18 @@ from pathlib import Path
 WORKFLOW = Path(__file__).resolve().parents[1]
 
 
+def shell_prefix() -> str:
+    """Paths stay out of the rules' commands, or Snakemake would rerun everything when the folder moves."""
+    paths = f"export PYTHONPATH={shlex.quote(str(WORKFLOW))}; python={shlex.quote(sys.executable)}; "
+    # Snakemake fills in braces, so those of a path are doubled.
+    return "set -euo pipefail; " + paths.replace("{", "{{").replace("}", "}}")
+
+
 def command(step: str, *inputs: str) -> str:
     """The shell template for a step. Its output goes to the log, and a failure to the screen too."""
-    # Snakemake fills in braces, so those of a path are doubled.
-    python = f"PYTHONPATH={shlex.quote(str(WORKFLOW))} {shlex.quote(sys.executable)}"
     named = "".join(f" --input {name} {{input.{name}:q}}" for name in inputs)
     options = "--settings {params.settings:q} --threads {threads} --output {output:q}"
-    call = python.replace("{", "{{").replace("}", "}}") + f" -m steps {step} {options}{named}"
+    call = f'"$python" -m steps {step} {options}{named}'
     # The messages pass through a variable, so they reach the screen even if the disk is full.
     return (
         f"if said=$({call} 2>&1); then status=0; else status=1; fi; "

@@ -58,9 +58,11 @@ def read_text(source: str, raw: bytes, decimal: str | None = None, header: bool 
         values = [None if mark is None and "," in cell else parse(cell, mark or ".") for cell in column]
         if None in values:
             row = values.index(None)
-            cause = (
-                "has an unclear decimal mark; give --decimal" if is_number(column[row]) else "is not a number"
-            )
+            cause = "has an unclear decimal mark; give --decimal"
+            if not is_number(column[row]):
+                cause = "is not a number"
+            elif mark:
+                cause = f"does not fit the decimal mark {mark!r} of {'--decimal' if decimal else 'this file'}"
             raise InputError(
                 f"{source}: {place(row)}, column {names[index]!r}: {column[row].strip()!r} {cause}"
             )

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import threading
 import types
 from collections.abc import Callable
 from pathlib import Path
@@ -17,6 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered, so that they vectorise, but infinities and NaN keep their meaning.
 # Nothing is called through a C pointer, and such wrappers are slow to compile.
 _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_LOADING = threading.Lock()
 
 
 def inlined(function: Function) -> Function:
@@ -50,7 +52,15 @@ def compiled(
         # With no writable folder, compile on every run.
         with contextlib.suppress(RuntimeError):
             dispatcher.enable_caching()
-    return cast(Function, dispatcher)
+
+    def call(*arguments: Any) -> Any:
+        # Numba registers types as it loads, which crashes any other thread that is typing its arguments.
+        if not dispatcher.overloads:
+            with _LOADING:
+                dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
+        return dispatcher(*arguments)
+
+    return cast(Function, call)
 
 
 @functools.cache
