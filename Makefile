@@ -52,6 +52,8 @@ setup: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(RUN) pip install --quiet --no-deps --no-compile -r envs/requirements.txt
 	$(RUN) pip install --quiet --no-deps --no-build-isolation --editable .
+	@# pip would do this on one core, and for the packages' own tests too.
+	-$(RUN) compileall -q -j 0 -x '/tests/' .venv/lib workflow
 	PYTHONPATH=workflow $(RUN) steps.warm_up
 	touch $@
 
