@@ -45,7 +45,7 @@ def test_mann_whitney_tail(rng, update):
 
 
 def test_kolmogorov_smirnov_tail(rng):
-    x, y = rng.normal(3.2, size=80), rng.normal(size=80)
+    x, y = rng.normal(4.5, size=60), rng.normal(size=60)
     exact = math.log10(stats.ks_2samp(x, y, method="exact").pvalue)
     assert exact < -30
     truth.assert_agrees(

@@ -50,17 +50,10 @@ def tracked(pattern: str) -> list[str]:
 
 def commit() -> str | None:
     """The checkout's commit, marked if there are uncommitted edits."""
+    if not (WORKFLOW.parent / ".git").exists():  # Git would describe any repository further up.
+        return None
+    describe = ["git", "-C", str(WORKFLOW), "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
     try:
-        describe = [
-            "git",
-            "-C",
-            str(WORKFLOW),
-            "describe",
-            "--always",
-            "--dirty",
-            "--abbrev=40",
-            "--exclude=*",
-        ]
         return subprocess.run(describe, capture_output=True, text=True, check=True).stdout.strip()
     except (OSError, subprocess.CalledProcessError):
         return None
