@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.report import heading, row, timed
 
-PEER_SECONDS = 20
+PEER_SECONDS = 40
 PEERS = {
     "pted": "import pted; pted.pted(x, y, permutations=1000)",
     "dcor": "import dcor; dcor.homogeneity.energy_test(x, y, num_resamples=1000)",
@@ -46,7 +46,7 @@ def run(data: Path | None) -> None:
         "GiB",
     )
     for name, call in PEERS.items():
-        best, size = [name, "under 1,000", "", ""], 1000
+        best, size = [name, "under 500", "", ""], 500
         while True:
             script = f"import signal, numpy; signal.alarm({PEER_SECONDS})\n"
             script += f"x, y = numpy.random.rand(2, {size}, 2)\n{call}"
@@ -65,7 +65,7 @@ def _case(name: str, *arguments: str) -> None:
     )
     assert output is not None, f"{name} failed"
     result = json.loads(output)
-    p = f"{result['log10_pvalue']:.3f} ± {result['log10_pvalue_error']:.3f}"
+    p = f"{result['log10_pvalue']:.3f} ± {result['log10_pvalue_error']:.2g}"
     converged = "yes" if result["converged"] else "no"
     row([name, f"{seconds:.1f}", f"{gib:.2f}", result["method"], f"{result['statistic']:.6g}", p, converged])
 

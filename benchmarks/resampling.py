@@ -1,5 +1,6 @@
 """The cost of one resample and of one chain step: one core, 200 + 200 events in 3-D."""
 
+import warnings
 from collections.abc import Callable
 
 import dcor
@@ -17,7 +18,7 @@ from tailboot.runtime.workers import working
 from tailboot.sampling.walk import Walker
 from tailboot.sampling.weight import Weight
 
-ROUNDS = 5
+ROUNDS = 25
 
 
 def run() -> None:
@@ -33,16 +34,16 @@ def run() -> None:
             direct_statistic(pool[rng.integers(400, size=200)], pool[rng.integers(400, size=200)], kernel)
 
     cases: dict[str, tuple[int, Callable[[int], object]]] = {
-        "hyppo, MMD": (100, lambda count: MMD(gamma=2.0).test(x, y, reps=count, auto=False)),
-        "direct NumPy": (200, direct),
-        "dcor": (500, lambda count: dcor.homogeneity.energy_test(x, y, num_resamples=count)),
+        "hyppo, MMD": (50, lambda count: MMD(gamma=2.0).test(x, y, reps=count, auto=False)),
+        "direct NumPy": (50, direct),
+        "dcor": (200, lambda count: dcor.homogeneity.energy_test(x, y, num_resamples=count)),
         "pted": (10_000, lambda count: pted.pted(x, y, permutations=count)),
-        "tailboot, plain resample": (100_000, lambda count: null.draw(count, Stream(1))),
-        "tailboot, chain step redrawing 10%": (100_000, lambda count: walker.advance(weight, move, count)),
-        "peak": (5, lambda count: [square @ square for _ in range(count)]),
+        "tailboot, plain resample": (20_000, lambda count: null.draw(count, Stream(1))),
+        "tailboot, chain step redrawing 10%": (25_000, lambda count: walker.advance(weight, move, count)),
+        "peak": (3, lambda count: [square @ square for _ in range(count)]),
     }
     # Rounds take turns, so that a busy moment on the machine hits all cases alike.
-    with working(threads=1):
+    with working(threads=1), warnings.catch_warnings(action="ignore"):  # hyppo wants more resamples.
         rounds = [[timed(work, count)[1] / count for count, work in cases.values()] for _ in range(ROUNDS)]
     best = dict(zip(cases, np.min(rounds, axis=0), strict=True))
     peak = 2e9 / best.pop("peak")

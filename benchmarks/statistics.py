@@ -17,8 +17,8 @@ def run() -> None:
     x, y = np.random.default_rng(0).standard_normal((2, 100))
     heading("Rank tests on 100 + 100 events, to 10%", "Test", "Code", "Seconds", "log₁₀ p", "Exact")
     cases = [
-        ("Mann-Whitney", 1.75, rank_sum, rank_sum_update, MannWhitneyUTest(100, 100)),
-        ("Kolmogorov-Smirnov", 2.25, kolmogorov_smirnov, None, KSTest(100, 100)),
+        ("Mann-Whitney", 1.75, rank_sum, rank_sum_update, MannWhitneyUTest(100, 100, np.arange(1, 201))),
+        ("Kolmogorov-Smirnov", 2.25, kolmogorov_smirnov, None, KSTest(100, 100, alternative="less")),
     ]
     for name, shift, statistic, update, peer in cases:
         data = ranks(x + shift, y)
@@ -44,6 +44,7 @@ def run() -> None:
 
         target = peer.create_subset(np.isin(np.arange(1, 201), data[0]).astype(np.int32)).get_score()
         (log_p, error), seconds = timed(Estimator(peer, sample_size=101, seed=0).estimate, target)
+        log_p += math.log(1 if update else 2)  # Its KS test is one-sided.
         found = f"{log_p / math.log(10):.2f} ± {error / math.log(10):.2f}"
         row(
             [

@@ -11,6 +11,7 @@ import numpy as np
 from tailboot.arrays import Floats
 from tailboot.kernels import Gaussian, Kernel, Laplace
 from tailboot.pool import Pool
+from tailboot.runtime.lanes import LANES
 from tailboot.runtime.workers import Workers
 
 # Errors are root-mean-square errors of T, in standard deviations of the null.
@@ -42,7 +43,7 @@ class Basis:
 
         def block(start: int) -> None:
             part = slice(start, start + BLOCK)
-            rows[part, : len(self.centre)] = self.features(pool.points[part]) * weights[part]
+            rows[part, : len(self.centre)] = _rounded(self.features(pool.points[part]) * weights[part])
 
         list(workers.map(block, range(0, len(rows), BLOCK)))
 
@@ -73,7 +74,7 @@ def double_centred(matrix: Floats) -> Floats:
 def needed_columns(eigenvalues: Floats, allowed: float) -> int:
     """How many leading features leave out a root-sum-square of at most `allowed`, in whole SIMD registers."""
     left_out = np.sqrt(np.cumsum(eigenvalues[::-1] ** 2))
-    return min(len(eigenvalues), 8 * max(1, -(-int(np.count_nonzero(left_out > allowed)) // 8)))
+    return min(len(eigenvalues), LANES * max(1, -(-int(np.count_nonzero(left_out > allowed)) // LANES)))
 
 
 def find_basis(pool: Pool, kernel: Kernel, max_rank: int) -> Basis:
@@ -96,10 +97,16 @@ def find_basis(pool: Pool, kernel: Kernel, max_rank: int) -> Basis:
     basis = Basis(kernel, landmarks, projection @ vectors, mean @ vectors, values, scale)
     basis = basis.leading(needed_columns(values, TARGET_ERROR * scale))
 
-    features = basis.features(checked)
+    features = _rounded(basis.features(checked))
     missed = exact - features @ features.T
     error = _pair_rms(double_centred(missed) if pool.weights is None else missed, len(pool.events)) / scale
     return replace(basis, error=error if definite or pool.weights is None else np.inf)
+
+
+def _rounded(features: Floats) -> Floats:
+    """To single precision, so that chains and batches see the very same factor."""
+    with np.errstate(over="ignore"):  # The basis's error then rules it out.
+        return features.astype(np.float32).astype(float)
 
 
 def _pair_rms(matrix: Floats, events: int) -> float:

@@ -53,7 +53,10 @@ class Problem:
         fits = size * size <= room
         if fits and (size <= ALWAYS_DENSE or not isinstance(self.kernels[0], Gaussian)):
             return "dense"
-        if all(basis.error <= USABLE_ERROR and size * len(basis.centre) <= room for basis in self.bases):
+        # A chain keeps a second copy of a factor, at half the size.
+        if all(
+            basis.error <= USABLE_ERROR and 1.5 * size * len(basis.centre) <= room for basis in self.bases
+        ):
             return "factored"
         return "dense" if fits else "streamed"
 

@@ -58,12 +58,18 @@ class EnergyNull:
     def walk(self) -> Callable[..., Any]:
         return walk_dense if self.dense else walk_factored
 
-    def new_tracker(self) -> Tracker:
+    @cached_property
+    def _chain_rows(self) -> Floats:
+        """A step's time goes on reading rows. Single precision halves that, and holds a factor exactly."""
         assert self.rows is not None
-        field, shift = np.zeros((2, len(self.grams), self.rows.shape[2]))
+        return self.rows if self.dense else self.rows.astype(np.float32)
+
+    def new_tracker(self) -> Tracker:
+        rows = self._chain_rows
+        field, shift = np.zeros((2, len(self.grams), rows.shape[2]))
         # The padding keeps different threads' terms off one cache line.
         terms, trial_terms = np.zeros((2, len(self.form.constant) + 32))[:, 16:-16]
-        return Tracker(self.form, self.scheme.group, self.rows, self.widths, field, shift, terms, trial_terms)
+        return Tracker(self.form, self.scheme.group, rows, self.widths, field, shift, terms, trial_terms)
 
     def draw(self, count: int, stream: Stream) -> Floats:
         batches = draw_terms(

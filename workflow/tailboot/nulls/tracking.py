@@ -6,9 +6,12 @@ accepted change one pass over the pool. Rows of a factor F make both cost one pa
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tailboot.arrays import Floats, Ints
 from tailboot.nulls.form import Form, combine
 from tailboot.runtime.jit import compiled, inlined
+from tailboot.runtime.lanes import LANES, add_difference, load_lanes, store_lanes
 from tailboot.sampling.scores import score_change, score_of
 from tailboot.sampling.walk import build_walk
 
@@ -63,28 +66,22 @@ def _keep_terms(tracker: Tracker) -> None:
 @inlined
 def _add_changed_rows(tracker: Tracker, block: int, changes: Ints, count: int, target: Floats) -> None:
     rows, mix, width = tracker.rows[tracker.form.kernel[block]], tracker.form.mix[block], tracker.width[block]
-    # Four changes a pass keep more loads in flight, and write the target less often.
-    fused = count - count % 4 if count > 8 else 0
-    for row in range(0, fused, 4):
-        mix_a, old_a, new_a = _changed_rows(tracker, rows, mix, changes, row)
-        mix_b, old_b, new_b = _changed_rows(tracker, rows, mix, changes, row + 1)
-        mix_c, old_c, new_c = _changed_rows(tracker, rows, mix, changes, row + 2)
-        mix_d, old_d, new_d = _changed_rows(tracker, rows, mix, changes, row + 3)
-        for i in range(width):
-            first = mix_a * (new_a[i] - old_a[i]) + mix_b * (new_b[i] - old_b[i])
-            target[i] += first + mix_c * (new_c[i] - old_c[i]) + mix_d * (new_d[i] - old_d[i])
-    for row in range(fused, count):
-        factor, old, new = _changed_rows(tracker, rows, mix, changes, row)
+    # Keeping the sums in registers pays only when many rows add to them.
+    whole = width - width % LANES if count > 8 else 0
+    for start in range(0, whole, LANES):
+        total = load_lanes(target, start)
+        for row in range(count):
+            factor, old, new = mix[tracker.group[changes[row, 0]]], changes[row, 1], changes[row, 2]
+            if factor != 0:
+                total = add_difference(
+                    total, factor, load_lanes(rows[new], start), load_lanes(rows[old], start)
+                )
+        store_lanes(target, start, total)
+    for row in range(count if whole < width else 0):
+        factor, old, new = mix[tracker.group[changes[row, 0]]], changes[row, 1], changes[row, 2]
         if factor != 0:
-            for i in range(width):
-                target[i] += factor * (new[i] - old[i])
-
-
-@inlined
-def _changed_rows(
-    tracker: Tracker, rows: Floats, mix: Floats, changes: Ints, row: int
-) -> tuple[float, Floats, Floats]:
-    return mix[tracker.group[changes[row, 0]]], rows[changes[row, 1]], rows[changes[row, 2]]
+            for column in range(np.uint64(whole), np.uint64(width)):
+                target[column] += factor * (np.float64(rows[new, column]) - rows[old, column])
 
 
 @inlined

@@ -68,6 +68,6 @@ def _fingerprint() -> str:
     digest = hashlib.sha256(binding.get_host_cpu_features().flatten().encode())
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source = path.read_bytes()
-        if b"runtime.jit import" in source:
+        if b"runtime.jit import" in source or b"from numba" in source:
             digest.update(source)
     return digest.hexdigest()[:12]
