@@ -34,6 +34,7 @@ CASES = [
     ("uniform", 2, 0.3, 300, 2700),
     ("lognormal", 1, 1.0, 1000, 1000),
     ("uniform", 5, 0.2, 500, 500),
+    ("uniform", 5, 0.3, 1000, 1000),
 ]
 
 
@@ -87,7 +88,7 @@ def _blocks(size: int, workers: Workers, functions: list[Any]) -> list[float]:
         Gaussian(0.3),
         math.isqrt(size),
     )
-    approximate = block_test(Pool.of(np.split(events, 2)), kernel, 2 * DEPTH, Stream(0), workers)[1].curve
+    approximate = block_test(Pool.of(np.split(events, 2)), kernel, 10 * DEPTH, Stream(0), workers)[1].curve
     # A split that is far enough out for the chain's curve to pass every significance.
     for shift in np.arange(0, 1, 0.01):
         ranked = np.argsort(np.random.default_rng(0).random(2 * size) + shift * events[:, 0])
@@ -95,7 +96,7 @@ def _blocks(size: int, workers: Workers, functions: list[Any]) -> list[float]:
             [np.random.default_rng(0).permutation(half) for half in np.split(ranked, 2)],
             (kernel(events, events), blocks),
         )
-        if functions[0](*data, *args) > approximate.critical_value(SIGMAS[-1] + 2)[0]:
+        if functions[0](*data, *args) > 2.2 * approximate.critical_value(SIGMAS[-1])[0]:
             break
     truth = tail_probability(data, functions[0], update=functions[1], args=args, alternative="greater", rng=0)
     return _cells(f"block: uniform 2-D, {size} + {size}", truth.tail, approximate)

@@ -62,6 +62,13 @@ def test_spectral_limit_matches_resampling(rng, case):
     truth.assert_agrees(plain, spectral.log10_pvalue, spectral.log10_pvalue_error)
 
 
+def test_spectral_error_covers_a_kernel_with_few_neighbours(rng):
+    x, y = rng.random((300, 5)), rng.random((300, 5)) + np.array([0.3, 0, 0, 0, 0])
+    spectral, chain = (energy_test(x, y, delta=0.2, method=method, rng=0) for method in ("spectral", "chain"))
+    assert not spectral.converged
+    assert 0.2 < spectral.log10_pvalue - chain.log10_pvalue < 2 * spectral.log10_pvalue_error
+
+
 @pytest.mark.parametrize(
     ("method", "text"), [("spectral", "outside the region"), ("scaling", "cannot represent")]
 )

@@ -53,7 +53,9 @@ def scaled_tail(problem: Problem, limit: SpectralLimit, goal: Goal, subsample: i
     source_stretch = (1 / source.pool.sizes[0] + 1 / source.pool.sizes[1]) / (1 / n + 1 / m)
 
     def systematic(level: float) -> float:
-        return math.hypot(approximation(level), own.log_tail(level * source_stretch) - limit.log_tail(level))
+        shift = own.log_tail(level * source_stretch) - limit.log_tail(level)
+        fewer_events = 0.0 if own is limit else own.self_pair_error(level * source_stretch)
+        return math.hypot(approximation(level) + fewer_events, shift)
 
     levels = estimate.curve.statistic / stretch
     grid = np.linspace(levels[0], levels[-1], 4) if len(levels) else np.zeros(1)

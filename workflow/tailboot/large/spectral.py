@@ -43,6 +43,13 @@ class SpectralLimit:
         # A change in Σλ² moves the cumulant function by s² times as much.
         return math.hypot(correction / 2, self.slope(t) ** 2 * self._survey.missing_square_error)
 
+    def self_pair_error(self, t: float) -> float:
+        """In ln p. A pool's spectrum pairs each event with itself, which a permutation never does.
+
+        That matters when the kernel is so narrow that an event has few neighbours.
+        """
+        return self.slope(t) ** 2 * self._survey.self_square
+
     def finite_size_error(self, t: float, strata: Sequence[Sequence[int]]) -> float:
         """The size of the leading terms in ln p that the limit drops, for samples of these sizes.
 
@@ -71,7 +78,7 @@ class SpectralLimit:
         third, fourth = np.abs(survey.pair_moments)
         error += slope**3 * skew**2 * third / (12 * size) + slope**4 * kurtosis**2 * fourth / (48 * size**2)
         # In the bulk, T's distribution function is off by an amount of order one over the sample size.
-        return OMITTED_TERMS * float(error) + 1 / min(strata[0])
+        return OMITTED_TERMS * float(error) + self.self_pair_error(t) + 1 / min(strata[0])
 
     def estimate(self, t: float, t_error: float, strata: Sequence[Sequence[int]], depth: float) -> Estimate:
         """The tail at `t`, with a curve that goes at least to ln p = −depth."""

@@ -34,6 +34,7 @@ class Survey:
     # For each stratum, √(its size)·φ of a sample of events, along the leading eigenvectors.
     profiles: list[Floats]
     pair_moments: Floats  # The mean third and fourth powers of N·φᵢ·φⱼ in the main samples.
+    self_square: float  # What pairing each event with itself adds to Σλ².
 
 
 def survey(pool: Pool, basis: Basis, workers: Workers) -> Survey:
@@ -88,6 +89,9 @@ def survey(pool: Pool, basis: Basis, workers: Workers) -> Survey:
     chosen, amplitude, phi = (np.concatenate(column) for column in zip(*paired, strict=True))
     bounds = np.cumsum([0] + [len(part[0]) for part in paired])
     exact = _exact_products(basis, pool.points[chosen], amplitude, bounds)
+    sampled_share = np.repeat(np.diff(bounds) / copies.sum(axis=1), np.diff(bounds))
+    self_square = exact.diagonal() ** 2 @ sampled_share / 4
+    np.fill_diagonal(exact, 0)
     main = exact[: bounds[1], : bounds[1]] * bounds[1]
     return Survey(
         float(statistic),
@@ -96,6 +100,7 @@ def survey(pool: Pool, basis: Basis, workers: Workers) -> Survey:
         *_missing(exact, phi, scales, accurate and modes == len(basis.centre)),
         profiles=[profile * np.sqrt(len(profile)) for profile in profiles],
         pair_moments=np.array([(main**2 * main).mean(), ((main**2) ** 2).mean()]),
+        self_square=float(self_square),
     )
 
 
@@ -120,16 +125,15 @@ def _offset(pool: Pool, means: Floats) -> float:
 
 
 def _exact_products(basis: Basis, points: Floats, amplitude: Floats, bounds: Ints) -> Floats:
-    """φᵢ·φⱼ from the kernel itself, for i ≠ j."""
+    """φᵢ·φⱼ from the kernel itself."""
     matrix = basis.kernel(points, points)
     # A kernel's peak at zero distance would swamp the means of a nearly diagonal matrix.
-    np.fill_diagonal(matrix, (matrix.sum(axis=1) - matrix.diagonal()) / (len(points) - 1))
+    peaks = matrix.diagonal() - (matrix.sum(axis=1) - matrix.diagonal()) / (len(points) - 1)
+    matrix[np.diag_indices_from(matrix)] -= peaks
     parts = [slice(start, stop) for start, stop in itertools.pairwise(bounds)]
-    matrix = np.block([[double_centred(matrix[a, b]) for b in parts] for a in parts]) * np.outer(
-        amplitude, amplitude
-    )
-    np.fill_diagonal(matrix, 0)
-    return matrix
+    matrix = np.block([[double_centred(matrix[a, b]) for b in parts] for a in parts])
+    matrix[np.diag_indices_from(matrix)] += peaks
+    return matrix * np.outer(amplitude, amplitude)
 
 
 def _missing(
