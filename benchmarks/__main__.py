@@ -1,9 +1,9 @@
 """Speed beside the peers: `make bench`, or `make bench ARGS="tails large"` for some sections."""
 
 import argparse
-import importlib
 import platform
-from pathlib import Path
+import subprocess
+import sys
 
 from tailboot.runtime.workers import available_cores
 
@@ -11,11 +11,13 @@ SECTIONS = ("resampling", "tails", "statistics", "large")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
-parser.add_argument("--data", type=Path, help="the folder of public data sets, for the Dalitz and CMS cases")
+parser.add_argument("--data", help="the folder of public data sets, for the Dalitz and CMS cases")
 options = parser.parse_args()
 if unknown := set(options.sections) - set(SECTIONS):
     parser.error(f"unknown section {unknown.pop()}")
-print(f"{platform.machine()}, {available_cores()} cores, Python {platform.python_version()}")
+print(f"{platform.machine()}, {available_cores()} cores, Python {platform.python_version()}", flush=True)
 for section in options.sections or SECTIONS:
-    module = importlib.import_module(f"benchmarks.{section}")
-    module.run(*[options.data] * (section == "large"))
+    # A process each, since a child's peak memory counts what its parent held.
+    script = f"import sys, benchmarks.{section} as section; section.run(*sys.argv[1:])"
+    folder = [options.data] if section == "large" and options.data else []
+    subprocess.run([sys.executable, "-c", script, *folder], check=True)

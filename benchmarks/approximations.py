@@ -21,7 +21,7 @@ from tailboot.pool import Pool
 from tailboot.problem import Problem
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers, working
-from tailboot.sampling.estimate import LN10, Goal, TailCurve
+from tailboot.sampling.estimate import LN10, NO_CURVE, Goal, TailCurve
 from tailboot.sampling.learnt import learnt_tail
 from tailboot.sigma import log_p_of
 
@@ -90,13 +90,13 @@ def _blocks(size: int, workers: Workers, functions: list[Any]) -> list[float]:
     )
     approximate = block_test(Pool.of(np.split(events, 2)), kernel, 10 * DEPTH, Stream(0), workers)[1].curve
     # A split that is far enough out for the chain's curve to pass every significance.
-    for shift in np.arange(0, 1, 0.01):
+    for shift in np.geomspace(0.1, 100, 200):
         ranked = np.argsort(np.random.default_rng(0).random(2 * size) + shift * events[:, 0])
         data, args = (
             [np.random.default_rng(0).permutation(half) for half in np.split(ranked, 2)],
             (kernel(events, events), blocks),
         )
-        if functions[0](*data, *args) > 2.2 * approximate.critical_value(SIGMAS[-1])[0]:
+        if functions[0](*data, *args) > 1.7 * approximate.critical_value(SIGMAS[-1])[0]:
             break
     truth = tail_probability(data, functions[0], update=functions[1], args=args, alternative="greater", rng=0)
     return _cells(f"block: uniform 2-D, {size} + {size}", truth.tail, approximate)
@@ -126,11 +126,8 @@ def main() -> int:
                 truth,
                 limit.estimate(truth.statistic[-1], 0, problem.pool.strata, DEPTH).curve,
             )
-            pulls += _cells(
-                f"scaling: {name}",
-                truth,
-                scaled_tail(problem, limit, Goal(truth.statistic[-1], 0.15), None).curve,
-            )
+            scaled = scaled_tail(problem, limit, Goal(truth.statistic[-1], 0.15), None)
+            pulls += _cells(f"scaling: {name}", truth, scaled.curve if scaled.converged else NO_CURVE)
         functions = [numba.njit(function) for function in (_block_mean, _block_update)]
         for size in (100, 400):
             pulls += _blocks(size, workers, functions)

@@ -19,11 +19,18 @@ PEERS = {
 }
 
 
-def run(data: Path | None) -> None:
+def run(data: str | None = None) -> None:
     heading("Large samples", "Case", "Seconds", "GiB", "Method", "T", "log₁₀ p", "Converged")
     if data:
-        dalitz = [str(data / f"dalitz_toy_sample{index}.txt") for index in (1, 2)]
-        cms = [str(data / "cms_Zmumu_Run2011A_masses.csv"), "--columns", "pt1,M", "--delta", "5", "--label"]
+        dalitz = [str(Path(data, f"dalitz_toy_sample{index}.txt")) for index in (1, 2)]
+        cms = [
+            str(Path(data, "cms_Zmumu_Run2011A_masses.csv")),
+            "--columns",
+            "pt1,M",
+            "--delta",
+            "5",
+            "--label",
+        ]
         _case("Dalitz, 10,000 each", *dalitz, "--rows", "10000", "--delta", "0.054")
         _case("Dalitz, 50,000 each", *dalitz, "--rows", "50000", "--delta", "0.2")
         _case("CMS, by charge", *cms, "Q1")

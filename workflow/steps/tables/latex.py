@@ -44,7 +44,14 @@ def number(value: float, digits: int = 2) -> str:
     """To this many significant digits, as a power of ten if it is very large or small."""
     if math.isnan(value):
         return ABSENT
-    return _math(r"\infty" if math.isinf(value) else _digits(value, digits))
+    if math.isinf(value):
+        return _math(r"\infty")
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    if not -3 <= int(exponent) < 5:
+        return _math(f"{mantissa}\\times10^{{{int(exponent)}}}")
+    # Outside mathematics, where a comma would be followed by a space.
+    size = f"{abs(float(f'{mantissa}e{exponent}')):,.{max(0, digits - 1 - int(exponent))}f}"
+    return _math("-") + size if value < 0 else size
 
 
 def count(value: float) -> str:
@@ -96,15 +103,6 @@ def macros(values: Mapping[str, object]) -> str:
 def write_all(job: Job, contents: Mapping[str, str]) -> None:
     for path in job.outputs:
         write_text(path, contents[path.stem])
-
-
-def _digits(value: float, digits: int) -> str:
-    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    if value == 0 or -3 <= int(exponent) < 5:
-        return f"{float(f'{mantissa}e{exponent}'):,.{max(0, digits - 1 - int(exponent))}f}".replace(
-            ",", "{,}"
-        )
-    return f"{mantissa}\\times10^{{{int(exponent)}}}"
 
 
 def _math(formula: str) -> str:

@@ -13,6 +13,7 @@ _COLOURS = ("#b2182b", "#1b9e77", "#08306b", "#e08214", "#7b3294", "#555555")
 _DASHES = ("-", (0, (5, 2)), (0, (1.2, 1.2)), (0, (6, 1.5, 1.2, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (9, 2)))
 _MARKERS = "os^Dvx"
 _SETTINGS: Any = {
+    "figure.constrained_layout.wspace": 0.05,
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",
     "font.size": 10.5,
