@@ -5,8 +5,7 @@ from dataclasses import fields
 
 from steps.experiment import stream
 from steps.job import Job
-from tailboot.command.two_sample import summary
-from tailboot.command.verdict import headline, verdict
+from tailboot.command.verdict import headline, summary, verdict
 from tailboot.energy import energy_test
 from tailboot.files.selection import DECIMAL_MARKS, Selection, load_samples
 from tailboot.files.storage import write_text

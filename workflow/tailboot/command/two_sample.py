@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from tailboot.command.verdict import headline, verdict
+from tailboot.command.verdict import headline, summary, verdict
 from tailboot.energy import energy_test
 from tailboot.errors import InputError
 from tailboot.files.formats import split_source
@@ -60,14 +60,6 @@ def run_test(options: argparse.Namespace) -> None:
         print(f"note: wrote {options.plot}", file=sys.stderr)
     if options.contributions or options.contributions_plot:
         _write_contributions(options, samples, result, shared)
-
-
-def summary(result: Result, samples: Samples) -> dict[str, Any]:
-    values = result.to_dict()
-    if samples.dropped:
-        values["warnings"].append(f"dropped {samples.dropped} row(s) with missing values")
-    columns, events = list(samples.frames[0].columns), [len(frame) for frame in samples.frames]
-    return values | {"columns": columns, "events": events, "dropped_rows": samples.dropped}
 
 
 def _write_contributions(

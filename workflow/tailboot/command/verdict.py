@@ -1,6 +1,7 @@
-"""A result in a few readable lines."""
+"""A result in a few readable lines, or as values for JSON."""
 
 import math
+from typing import Any
 
 from tailboot.files.selection import Samples
 from tailboot.result import Result
@@ -48,3 +49,11 @@ def verdict(result: Result, samples: Samples) -> str:
     rows.append(("Result", headline(result)))
     rows += [("Warning", warning) for warning in result.warnings]
     return "\n".join(f"{name:<9}{text}" for name, text in rows)
+
+
+def summary(result: Result, samples: Samples) -> dict[str, Any]:
+    values = result.to_dict()
+    if samples.dropped:
+        values["warnings"].append(f"dropped {samples.dropped} row(s) with missing values")
+    columns, events = list(samples.frames[0].columns), [len(frame) for frame in samples.frames]
+    return values | {"columns": columns, "events": events, "dropped_rows": samples.dropped}
