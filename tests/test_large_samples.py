@@ -55,7 +55,7 @@ def test_spectral_limit_matches_resampling(rng, case):
         "euclidean": {"kernel": "euclidean"},
     }.get(case, {})
     spectral, plain = (
-        energy_test(x, y, method=method, precision=0.12, rng=0, **options) for method in ("spectral", "auto")
+        energy_test(x, y, method=method, precision=0.08, rng=0, **options) for method in ("spectral", "auto")
     )
     assert spectral.statistic == pytest.approx(plain.statistic)
     assert spectral.log10_pvalue_error < 0.1

@@ -34,7 +34,7 @@ def main() -> int:
         for left_by_a_kill in output.parent.glob(f".partial-*-{glob.escape(output.name)}"):
             left_by_a_kill.unlink()
     try:
-        # Searching the imported modules for garbage, then and at exit, is a fifth of a short step.
+        # Searching the imported modules for garbage, then and at exit, slows a short step.
         gc.disable()
         step = importlib.import_module(f"steps.{options.step}")
         gc.freeze()

@@ -60,7 +60,7 @@ class EnergyNull:
 
     @cached_property
     def _chain_rows(self) -> Floats:
-        """A step's time goes on reading rows. Single precision halves that, and holds a factor exactly."""
+        """Single precision halves the bytes that a step reads, and holds a factor exactly."""
         assert self.rows is not None
         return self.rows if self.dense else self.rows.astype(np.float32)
 

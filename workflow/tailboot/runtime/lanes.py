@@ -1,7 +1,7 @@
 """Sixteen numbers held in registers.
 
-A chain step sums short rows. As loops over arrays, those sums spend half their time on checking whether the
-arrays overlap and on storing partial results, and numba has no vector type of its own.
+A chain step sums short rows. As loops over arrays, those sums lose time to checking whether the
+arrays overlap and to storing partial results, and numba has no vector type of its own.
 """
 
 from typing import Any
