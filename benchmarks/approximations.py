@@ -12,17 +12,17 @@ import numba
 import numpy as np
 
 from benchmarks.report import heading, row
-from tailboot import choices, tail_probability
-from tailboot.kernels import Gaussian
-from tailboot.large.blocks import block_test
-from tailboot.large.scaling import scaled_tail
-from tailboot.large.spectral import SpectralLimit
-from tailboot.pool import Pool
-from tailboot.problem import Problem
+from tailboot import defaults, tail_probability
+from tailboot.estimators.chain.learnt import learnt_tail
+from tailboot.estimators.estimate import LN10, NO_CURVE, Goal, TailCurve
+from tailboot.estimators.limits.block import block_test
+from tailboot.estimators.limits.scaling import scaled_tail
+from tailboot.estimators.limits.spectral import SpectralLimit
+from tailboot.events.pool import Pool
+from tailboot.kernels.functions import Gaussian
+from tailboot.nulls.comparison import Comparison
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers, working
-from tailboot.sampling.estimate import LN10, NO_CURVE, Goal, TailCurve
-from tailboot.sampling.learnt import learnt_tail
 from tailboot.sigma import log_p_of
 
 SIGMAS = (3, 5, 7)
@@ -50,7 +50,7 @@ def _cells(name: str, truth: TailCurve, other: TailCurve) -> list[float]:
             ]
             for curve in (other, truth)
         )
-        trusted = "\\*" * bool(claimed * LN10 <= choices.PRECISION)
+        trusted = "\\*" * bool(claimed * LN10 <= defaults.PRECISION)
         cells.append(
             f"{value - true:+.2f} ({claimed:.2f}){trusted}" if math.isfinite(value) else "out of reach"
         )
@@ -108,7 +108,7 @@ def main() -> int:
     with working() as workers:
         for index, (family, dimension, delta, n, m) in enumerate(CASES):
             events = getattr(np.random.default_rng(index), family)(size=(n + m, dimension))
-            problem = Problem(
+            comparison = Comparison(
                 Pool.of(np.split(events, [n])),
                 [Gaussian(delta)],
                 "permutation",
@@ -116,17 +116,17 @@ def main() -> int:
                 Stream(index),
                 workers,
             )
-            goal, limit = Goal(math.inf, 0.1, DEPTH), SpectralLimit(problem.survey)
+            goal, limit = Goal(math.inf, 0.1, DEPTH), SpectralLimit(comparison.survey)
             truth, name = (
-                learnt_tail(problem.null, goal, Stream(index), workers).curve,
+                learnt_tail(comparison.null, goal, Stream(index), workers).curve,
                 f"{family} {dimension}-D, {n} + {m}",
             )
             pulls += _cells(
                 f"spectral: {name}",
                 truth,
-                limit.estimate(truth.statistic[-1], 0, problem.pool.strata, DEPTH).curve,
+                limit.estimate(truth.statistic[-1], 0, comparison.pool.strata, DEPTH).curve,
             )
-            scaled = scaled_tail(problem, limit, Goal(truth.statistic[-1], 0.15), None)
+            scaled = scaled_tail(comparison, limit, Goal(truth.statistic[-1], 0.15), None)
             pulls += _cells(f"scaling: {name}", truth, scaled.curve if scaled.converged else NO_CURVE)
         functions = [numba.njit(function) for function in (_block_mean, _block_update)]
         for size in (100, 400):

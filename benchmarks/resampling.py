@@ -9,14 +9,14 @@ import pted
 from hyppo.ksample import MMD
 
 from benchmarks.report import heading, row, timed
-from tailboot.direct import direct_statistic
-from tailboot.kernels import Gaussian
+from tailboot.kernels.functions import Gaussian
+from tailboot.kernels.pair_sums import direct_statistic
 from tailboot.nulls.factored import fast_bootstrap
-from tailboot.nulls.scheme import move_of_fraction
+from tailboot.resampling.scheme import move_of_fraction
+from tailboot.resampling.walk import Walker
+from tailboot.resampling.weight import Weight
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import working
-from tailboot.sampling.walk import Walker
-from tailboot.sampling.weight import Weight
 
 ROUNDS = 25
 

@@ -11,7 +11,7 @@ from hamstest import AbstractPermutationTest, AbstractPermutationTestSubset, Est
 
 from benchmarks.report import heading, row, timed
 from tailboot import energy_test
-from tailboot.kernels import Gaussian
+from tailboot.kernels.functions import Gaussian
 
 SHIFTS = (0.235, 0.6)  # These give about 5 and 15 sigma.
 SEEDS = 5

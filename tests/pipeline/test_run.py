@@ -87,7 +87,7 @@ def test_only_what_an_edit_affects_reruns(copy):
         "write_manifest",
         "all",
     }
-    copy.edit("workflow/tailboot/sampling/walk.py", "moved = 0", "moved = 0 * stride")
+    copy.edit("workflow/tailboot/resampling/walk.py", "moved = 0", "moved = 0 * stride")
     assert copy.planned() >= SAMPLING
 
 
@@ -117,7 +117,7 @@ def test_another_experiment_gets_a_range_that_fits(copy):
 
 def test_verify_fails_with_the_printed_acceptance_ratio(copy):
     copy.edit(
-        "workflow/tailboot/sampling/walk.py",
+        "workflow/tailboot/resampling/walk.py",
         "accepts(log_f, new_log_f, rng)",
         "accepts(new_log_f, log_f, rng)",
     )

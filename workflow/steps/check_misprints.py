@@ -6,13 +6,13 @@ from scipy.special import k1
 from steps.experiment import bootstrap_null, read_pool, stream
 from steps.histograms import stored_histogram
 from steps.job import Job
-from tailboot.kernels import Gaussian
-from tailboot.lowrank import double_centred
-from tailboot.nulls.scheme import move_of_fraction
-from tailboot.recipe.density import cells_of
-from tailboot.recipe.straw import Straw
-from tailboot.sampling.walk import Walker
-from tailboot.sampling.weight import Weight
+from tailboot.estimators.recipe.density import cells_of
+from tailboot.estimators.recipe.straw import Straw
+from tailboot.kernels.functions import Gaussian
+from tailboot.kernels.lowrank import double_centred
+from tailboot.resampling.scheme import move_of_fraction
+from tailboot.resampling.walk import Walker
+from tailboot.resampling.weight import Weight
 
 
 def run(job: Job) -> None:

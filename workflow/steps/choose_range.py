@@ -7,9 +7,9 @@ import numpy as np
 from steps import source
 from steps.experiment import bootstrap_null, read_pool, stream
 from steps.job import Job
+from tailboot.estimators.chain.ladder import Climber
+from tailboot.estimators.estimate import Goal
 from tailboot.runtime.workers import Workers
-from tailboot.sampling.estimate import Goal
-from tailboot.sampling.ladder import Climber
 
 DEPTH = -math.log(1e-6)
 

@@ -2,7 +2,7 @@
 
 from steps.experiment import bootstrap_null, read_pool, stream
 from steps.job import Job
-from tailboot.recipe.fit import LONGEST_EXTENSION
+from tailboot.estimators.recipe.fit import LONGEST_EXTENSION
 
 
 def run(job: Job) -> None:

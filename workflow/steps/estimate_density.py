@@ -4,8 +4,8 @@ import numpy as np
 
 from steps.histograms import edges_of, write_density
 from steps.job import Job
-from tailboot.recipe.density import cells_of, chain_histogram, plain_histogram, range_crossings
-from tailboot.recipe.diagnostics import autocorrelation_time, flatness
+from tailboot.estimators.recipe.density import cells_of, chain_histogram, plain_histogram, range_crossings
+from tailboot.estimators.recipe.diagnostics import autocorrelation_time, flatness
 
 
 def run(job: Job) -> None:

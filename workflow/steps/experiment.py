@@ -7,7 +7,7 @@ import numpy as np
 
 from steps.job import Job
 from tailboot.arrays import Floats
-from tailboot.kernels import Gaussian
+from tailboot.kernels.functions import Gaussian
 from tailboot.nulls.energy import EnergyNull
 from tailboot.nulls.factored import fast_bootstrap
 from tailboot.runtime.streams import Stream

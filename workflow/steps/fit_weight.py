@@ -2,7 +2,7 @@
 
 from steps.histograms import range_of
 from steps.job import Job
-from tailboot.recipe.fit import fit_weight
+from tailboot.estimators.recipe.fit import fit_weight
 
 
 def run(job: Job) -> None:

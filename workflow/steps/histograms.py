@@ -6,7 +6,7 @@ import numpy as np
 
 from steps.job import Job, Stored
 from tailboot.arrays import Floats
-from tailboot.recipe.density import Histogram, plain_histogram
+from tailboot.estimators.recipe.density import Histogram, plain_histogram
 
 
 def range_of(job: Job, configured: Any, kind: str) -> tuple[float, float]:

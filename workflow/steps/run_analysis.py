@@ -6,9 +6,9 @@ from dataclasses import fields
 from steps.experiment import stream
 from steps.job import Job
 from tailboot.command.verdict import headline, summary, verdict
-from tailboot.energy import energy_test
 from tailboot.files.selection import DECIMAL_MARKS, Selection, load_samples
 from tailboot.files.storage import write_text
+from tailboot.procedures.energy_test import energy_test
 
 
 def run(job: Job) -> None:

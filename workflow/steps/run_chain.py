@@ -2,9 +2,9 @@
 
 from steps.experiment import bootstrap_null, read_pool, stream
 from steps.job import Job
-from tailboot.nulls.scheme import move_of_fraction
-from tailboot.sampling.walk import Walker
-from tailboot.sampling.weight import Weight
+from tailboot.resampling.scheme import move_of_fraction
+from tailboot.resampling.walk import Walker
+from tailboot.resampling.weight import Weight
 
 
 def run(job: Job) -> None:

@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from tailboot import energy_test
-from tailboot.kernels import Gaussian
+from tailboot.kernels.functions import Gaussian
 from tailboot.nulls.factored import fast_bootstrap
 from tailboot.runtime.streams import Stream
 

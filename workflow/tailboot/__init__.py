@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from tailboot.errors import InputError
 
 if TYPE_CHECKING:
-    from tailboot.contributions import Contributions, event_contributions
-    from tailboot.energy import energy_test
-    from tailboot.general import tail_probability
-    from tailboot.independence import hsic_test
-    from tailboot.result import Result
-    from tailboot.sampling.estimate import TailCurve
+    from tailboot.estimators.estimate import TailCurve
+    from tailboot.procedures.energy_test import energy_test
+    from tailboot.procedures.event_contributions import Contributions, event_contributions
+    from tailboot.procedures.hsic_test import hsic_test
+    from tailboot.procedures.result import Result
+    from tailboot.procedures.tail_probability import tail_probability
 
 __all__ = [
     "Contributions",
@@ -26,13 +26,13 @@ __all__ = [
 
 # Numba takes half a second to import, which `tailboot --help` should not pay.
 _HOMES = {
-    "Contributions": "contributions",
-    "Result": "result",
-    "TailCurve": "sampling.estimate",
-    "energy_test": "energy",
-    "event_contributions": "contributions",
-    "hsic_test": "independence",
-    "tail_probability": "general",
+    "Contributions": "procedures.event_contributions",
+    "Result": "procedures.result",
+    "TailCurve": "estimators.estimate",
+    "energy_test": "procedures.energy_test",
+    "event_contributions": "procedures.event_contributions",
+    "hsic_test": "procedures.hsic_test",
+    "tail_probability": "procedures.tail_probability",
 }
 
 

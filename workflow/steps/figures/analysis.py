@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from steps.job import Job
+from tailboot.estimators.estimate import TailCurve
 from tailboot.plots.style import save
 from tailboot.plots.tail import plot_tail
-from tailboot.sampling.estimate import TailCurve
 
 
 def run(job: Job) -> None:

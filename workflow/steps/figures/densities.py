@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from steps.histograms import rebin, stored_histogram
 from steps.job import Job
 from tailboot.arrays import Floats
+from tailboot.estimators.recipe.density import Histogram
 from tailboot.plots.style import line, new_figure, save
-from tailboot.recipe.density import Histogram
 
 FEWEST_FOR_RATIO = 10  # Reference draws in a bin.
 

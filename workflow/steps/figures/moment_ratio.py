@@ -3,8 +3,8 @@
 import numpy as np
 
 from steps.job import Job
+from tailboot.estimators.recipe.straw import moment_ratio
 from tailboot.plots.style import line, new_figure, save
-from tailboot.recipe.straw import moment_ratio
 
 
 def run(job: Job) -> None:

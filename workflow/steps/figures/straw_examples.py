@@ -3,8 +3,8 @@
 import numpy as np
 
 from steps.job import Job
+from tailboot.estimators.recipe.straw import Straw
 from tailboot.plots.style import line, new_figure, save
-from tailboot.recipe.straw import Straw
 
 
 def run(job: Job) -> None:

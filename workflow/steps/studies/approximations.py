@@ -13,13 +13,13 @@ from steps.experiment import bootstrap_null, read_pool, simulate, stream
 from steps.job import Job
 from steps.studies.tails import curve_to, levels_of, read_off
 from tailboot.arrays import Floats
-from tailboot.kernels import Gaussian
-from tailboot.large.scaling import subsample_null
-from tailboot.large.spectral import SpectralLimit
-from tailboot.pool import Pool
-from tailboot.problem import Problem
+from tailboot.estimators.estimate import LN10, TailCurve
+from tailboot.estimators.limits.scaling import subsample_null
+from tailboot.estimators.limits.spectral import SpectralLimit
+from tailboot.events.pool import Pool
+from tailboot.kernels.functions import Gaussian
+from tailboot.nulls.comparison import Comparison
 from tailboot.runtime.workers import Workers
-from tailboot.sampling.estimate import LN10, TailCurve
 
 PRECISION = 0.1
 Row = dict[str, Any]
@@ -47,7 +47,7 @@ def _limits(job: Job, experiment: dict[str, Any]) -> Iterator[Row]:
         source = stream(job, "limits", size)
         pool = Pool.of(np.split(simulate(experiment, 2 * size, source.child("events")), 2))
         permuted, drawn = (
-            Problem(pool, [Gaussian(experiment["delta"])], null, 2.0**29, source, Workers())
+            Comparison(pool, [Gaussian(experiment["delta"])], null, 2.0**29, source, Workers())
             for null in ("permutation", "bootstrap")
         )
         baseline = curve_to(permuted.null, top, PRECISION, source.child("permutation"))

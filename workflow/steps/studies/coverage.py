@@ -10,11 +10,11 @@ from steps.experiment import bootstrap_null, read_pool, stream
 from steps.job import Job
 from steps.studies.recipe import Truth
 from tailboot.arrays import Floats
-from tailboot.recipe.density import chain_histogram
+from tailboot.estimators.chain.learnt import learnt_tail
+from tailboot.estimators.estimate import Goal
+from tailboot.estimators.recipe.density import chain_histogram
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers, working
-from tailboot.sampling.estimate import Goal
-from tailboot.sampling.learnt import learnt_tail
 
 PRECISIONS = {"long": 0.1, "short": 0.3}
 Row = dict[str, Any]

@@ -8,14 +8,14 @@ import numpy as np
 from steps.experiment import bootstrap_null, read_pool, stream
 from steps.job import Job
 from steps.studies.tails import curve_to, levels_of
-from tailboot.kernels import Gaussian
-from tailboot.pool import Pool
-from tailboot.problem import Problem
-from tailboot.recipe.tail import recipe_tail
+from tailboot.estimators.chain.learnt import learnt_tail
+from tailboot.estimators.estimate import LN10, Estimate, Goal
+from tailboot.estimators.recipe.tail import recipe_tail
+from tailboot.events.pool import Pool
+from tailboot.kernels.functions import Gaussian
+from tailboot.nulls.comparison import Comparison
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers
-from tailboot.sampling.estimate import LN10, Estimate, Goal
-from tailboot.sampling.learnt import learnt_tail
 from tailboot.sigma import log_p_of, sigma_of
 
 PRECISION = 0.1
@@ -48,10 +48,10 @@ def run(job: Job) -> None:
 
 def _exact_case(source: Stream) -> dict[str, Any]:
     pool = Pool.of([np.repeat(POINTS, copies, axis=0) for copies in COPIES])
-    problem = Problem(pool, [Gaussian(0.5)], "permutation", math.inf, source, Workers())
-    goal = Goal(problem.held_statistics[0] - problem.null.tolerance, PRECISION)
-    chain = learnt_tail(problem.null, goal, source, Workers())
-    t, log_p = map(np.concatenate, zip(*problem.null.enumerate(), strict=True))
+    comparison = Comparison(pool, [Gaussian(0.5)], "permutation", math.inf, source, Workers())
+    goal = Goal(comparison.threshold, PRECISION)
+    chain = learnt_tail(comparison.null, goal, source, Workers())
+    t, log_p = map(np.concatenate, zip(*comparison.null.enumerate(), strict=True))
     ranked = np.argsort(t)
     tail = np.logaddexp.accumulate(log_p[ranked][::-1])[::-1]
     truth = tail[np.searchsorted(t[ranked], chain.curve.statistic)]

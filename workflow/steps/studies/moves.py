@@ -7,9 +7,9 @@ import numpy as np
 from steps.experiment import bootstrap_null, read_pool, stream
 from steps.job import Job
 from steps.studies.recipe import Truth
-from tailboot.nulls.scheme import move_of_fraction
-from tailboot.recipe.density import range_crossings
-from tailboot.sampling.walk import Walker
+from tailboot.estimators.recipe.density import range_crossings
+from tailboot.resampling.scheme import move_of_fraction
+from tailboot.resampling.walk import Walker
 
 BATCHES = 50
 PRECISION = 0.1

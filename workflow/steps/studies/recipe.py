@@ -9,13 +9,13 @@ import numpy as np
 from steps.histograms import stored_histogram
 from steps.job import Stored
 from tailboot.arrays import Floats
+from tailboot.estimators.recipe.density import Histogram
+from tailboot.estimators.recipe.fit import LONGEST_EXTENSION, Fit, fit_weight
 from tailboot.nulls.energy import EnergyNull
-from tailboot.nulls.scheme import move_of_fraction
-from tailboot.recipe.density import Histogram
-from tailboot.recipe.fit import LONGEST_EXTENSION, Fit, fit_weight
+from tailboot.resampling.scheme import move_of_fraction
+from tailboot.resampling.walk import Walker
+from tailboot.resampling.weight import Weight
 from tailboot.runtime.streams import Stream
-from tailboot.sampling.walk import Walker
-from tailboot.sampling.weight import Weight
 
 
 @dataclass(frozen=True)

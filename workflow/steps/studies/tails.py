@@ -8,11 +8,11 @@ import numpy as np
 
 from tailboot.arrays import Floats
 from tailboot.errors import InputError
-from tailboot.nulls.base import Null
+from tailboot.estimators.chain.learnt import learnt_tail
+from tailboot.estimators.estimate import Goal, TailCurve
+from tailboot.resampling.null import Null
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers
-from tailboot.sampling.estimate import Goal, TailCurve
-from tailboot.sampling.learnt import learnt_tail
 from tailboot.sigma import log_p_of
 
 

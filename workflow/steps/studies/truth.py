@@ -14,9 +14,9 @@ from steps.histograms import range_of
 from steps.job import Job
 from steps.studies.recipe import Recipe
 from tailboot.arrays import Floats
-from tailboot.recipe.density import Histogram, cells_of
-from tailboot.recipe.markov import count_covariance, normalised_covariance
-from tailboot.sampling.walk import Walker
+from tailboot.estimators.recipe.density import Histogram, cells_of
+from tailboot.estimators.recipe.markov import count_covariance, normalised_covariance
+from tailboot.resampling.walk import Walker
 
 THRESHOLD_AT = 0.8  # Of the range. For the source's experiment that is close to its T = 0.016.
 SPLITS = (1, 2, 4, 8)  # Of each bin, to see whether finer bins mend the approximation.

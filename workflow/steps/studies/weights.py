@@ -9,12 +9,12 @@ from scipy import stats
 from steps.experiment import bootstrap_null, read_pool, simulate, stream
 from steps.job import Job
 from steps.studies.recipe import Recipe, Truth
-from tailboot.recipe.fit import fit_weight, reciprocal_weight
+from tailboot.estimators.chain.ladder import Climber
+from tailboot.estimators.estimate import Goal
+from tailboot.estimators.recipe.fit import fit_weight, reciprocal_weight
+from tailboot.resampling.weight import Weight
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers
-from tailboot.sampling.estimate import Goal
-from tailboot.sampling.ladder import Climber
-from tailboot.sampling.weight import Weight
 
 
 def run(job: Job) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from steps import source
 from steps.tables.latex import count, fixed, macros, number, percent, span, table
 from steps.tables.results import Results
-from tailboot.recipe.density import Histogram, chi_square
+from tailboot.estimators.recipe.density import Histogram, chi_square
 from tailboot.sigma import log_p_of
 
 USEFUL_ERROR = 0.5

@@ -10,7 +10,7 @@ from steps.tables.claims import claims_table, text_macros
 from steps.tables.latex import ABSENT, count, fixed, measured, number, percent, table, write_all
 from steps.tables.results import Results
 from steps.tables.source_macros import source_macros
-from tailboot.recipe.density import chi_square
+from tailboot.estimators.recipe.density import chi_square
 from tailboot.sigma import sigma_of
 
 PRECISION = 0.1

@@ -8,7 +8,7 @@ import numpy as np
 from steps.histograms import rebin, stored_histogram
 from steps.job import Job, Stored
 from tailboot.arrays import Floats
-from tailboot.recipe.density import Histogram, cells_of, plain_histogram
+from tailboot.estimators.recipe.density import Histogram, cells_of, plain_histogram
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import argparse
 from typing import NoReturn
 
-from tailboot import choices
+from tailboot import defaults
 from tailboot.errors import InputError
 
 
@@ -54,13 +54,13 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="D[,D...]",
         help="kernel width (default: median distance); several scan",
     )
-    how("--kernel", choices=choices.KERNELS, default="gaussian", help="default: %(default)s")
-    how("--null", choices=choices.NULLS, default="permutation", help="default: %(default)s")
-    how("--method", choices=choices.METHODS, default="auto", help="default: %(default)s")
+    how("--kernel", choices=defaults.KERNELS, default="gaussian", help="default: %(default)s")
+    how("--null", choices=defaults.NULLS, default="permutation", help="default: %(default)s")
+    how("--method", choices=defaults.METHODS, default="auto", help="default: %(default)s")
     how(
         "--precision",
         type=float,
-        default=choices.PRECISION,
+        default=defaults.PRECISION,
         help="relative error of p (default: %(default)s)",
     )
     how("--critical-sigma", type=float, metavar="S", help="also find the T that is significant at S sigma")
@@ -69,11 +69,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     limit = test.add_argument_group("limits").add_argument
     limit("--threads", type=int, metavar="N", help="default: all cores")
-    limit("--max-seconds", type=float, default=choices.MAX_SECONDS, metavar="S", help="default: %(default)g")
+    limit("--max-seconds", type=float, default=defaults.MAX_SECONDS, metavar="S", help="default: %(default)g")
     limit(
         "--memory-gib",
         type=float,
-        default=choices.MEMORY_GIB,
+        default=defaults.MEMORY_GIB,
         metavar="G",
         help="for the kernel matrix (default: %(default)g)",
     )

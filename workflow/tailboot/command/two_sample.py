@@ -12,11 +12,11 @@ from typing import Any
 import pandas as pd
 
 from tailboot.command.verdict import headline, summary, verdict
-from tailboot.energy import energy_test
 from tailboot.errors import InputError
 from tailboot.files.formats import split_source
 from tailboot.files.selection import DECIMAL_MARKS, Samples, Selection, load_samples
-from tailboot.result import Result
+from tailboot.procedures.energy_test import energy_test
+from tailboot.procedures.result import Result
 from tailboot.runtime.workers import Progress
 
 _PICTURES = (".png", ".pdf", ".svg")
@@ -65,10 +65,10 @@ def run_test(options: argparse.Namespace) -> None:
 def _write_contributions(
     options: argparse.Namespace, samples: Samples, result: Result, shared: dict[str, Any]
 ) -> None:
-    from tailboot.contributions import event_contributions
     from tailboot.files.storage import write_parquet
     from tailboot.plots.style import save
     from tailboot.plots.where import plot_differences
+    from tailboot.procedures.event_contributions import event_contributions
 
     with _progress_bar() as progress:
         found = event_contributions(**shared, delta=result.delta, rng=result.seed, progress=progress)

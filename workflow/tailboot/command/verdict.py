@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from tailboot.files.selection import Samples
-from tailboot.result import Result
+from tailboot.procedures.result import Result
 
 
 def scientific(log10_value: float) -> str:

@@ -1,1 +1,1 @@
-"""Null distributions: what a resample is, how it moves, and what its statistic is."""
+"""A statistic under a scheme: its batches, its chain updates and its enumeration."""

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from tailboot.arrays import Floats, Ints
-from tailboot.gram import Gram
+from tailboot.kernels.gram import Gram
 from tailboot.nulls.form import Form, combine
-from tailboot.nulls.scheme import REDRAW, Scheme, draw_order
+from tailboot.resampling.scheme import REDRAW, Scheme, draw_order
 from tailboot.runtime.jit import compiled, inlined
 from tailboot.runtime.streams import State, advance, index_pair, load, split_word, store
 

@@ -10,8 +10,8 @@ import numba
 from numba.extending import is_jitted
 
 from tailboot.arrays import Floats, Ints
+from tailboot.resampling.walk import build_walk
 from tailboot.runtime.jit import compiled, inlined, jitable
-from tailboot.sampling.walk import build_walk
 
 Statistic = Callable[..., Any]
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from tailboot.arrays import Floats, Ints
-from tailboot.gram import DenseGram, FactoredGram, Gram, leading_modes
+from tailboot.kernels.gram import DenseGram, FactoredGram, Gram, leading_modes
 from tailboot.nulls.batches import draw_terms, statistic_of_terms, terms_of_counts
 from tailboot.nulls.form import Form, count_points
-from tailboot.nulls.scheme import REDRAW, Scheme
-from tailboot.nulls.states import count_states, enumerate_counts
 from tailboot.nulls.tracking import Tracker, walk_dense, walk_factored
+from tailboot.resampling.scheme import REDRAW, Scheme
+from tailboot.resampling.states import count_states, enumerate_counts
 from tailboot.runtime.streams import Stream
 
 
@@ -39,7 +39,7 @@ class EnergyNull:
     def widths(self) -> Ints:
         """The numbers in a row, for each block."""
         return np.array(
-            [gram.rows.shape[1] if isinstance(gram, FactoredGram) else self.points for gram in self.grams]
+            [gram.single.shape[1] if isinstance(gram, FactoredGram) else self.points for gram in self.grams]
         )
 
     @property
@@ -58,14 +58,9 @@ class EnergyNull:
     def walk(self) -> Callable[..., Any]:
         return walk_dense if self.dense else walk_factored
 
-    @cached_property
-    def _chain_rows(self) -> Floats:
-        """Single precision halves the bytes that a step reads, and holds a factor exactly."""
-        assert self.rows is not None
-        return self.rows if self.dense else self.rows.astype(np.float32)
-
     def new_tracker(self) -> Tracker:
-        rows = self._chain_rows
+        rows = self.rows
+        assert rows is not None
         field, shift = np.zeros((2, len(self.grams), rows.shape[2]))
         # The padding keeps different threads' terms off one cache line.
         terms, trial_terms = np.zeros((2, len(self.form.constant) + 32))[:, 16:-16]

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailboot.arrays import Floats, Ints
-from tailboot.gram import DenseGram, Gram
-from tailboot.nulls.form import count_points, pair_coefficients
-from tailboot.nulls.scheme import Scheme, draw_order
-from tailboot.pool import Pool
+from tailboot.events.coefficients import pair_coefficients
+from tailboot.events.pool import Pool
+from tailboot.kernels.gram import DenseGram, Gram
+from tailboot.nulls.form import count_points
+from tailboot.resampling.scheme import Scheme, draw_order
+from tailboot.resampling.walk import build_walk
 from tailboot.runtime.jit import compiled, inlined
 from tailboot.runtime.streams import State, Stream
-from tailboot.sampling.walk import build_walk
 
 
 class _Tracker(NamedTuple):

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from tailboot.arrays import Floats
-from tailboot.gram import FactoredGram
-from tailboot.kernels import Kernel
-from tailboot.lowrank import TARGET_ERROR, Basis, find_basis, needed_columns
+from tailboot.events.coefficients import pair_coefficients
+from tailboot.events.pool import Pool
+from tailboot.kernels.functions import Kernel
+from tailboot.kernels.gram import FactoredGram
+from tailboot.kernels.lowrank import TARGET_ERROR, Basis, find_basis, needed_columns
 from tailboot.nulls.energy import EnergyNull
-from tailboot.nulls.form import build_form, pair_coefficients
-from tailboot.nulls.scheme import bootstrap
-from tailboot.pool import Pool
+from tailboot.nulls.form import build_form
+from tailboot.resampling.scheme import bootstrap
 from tailboot.runtime.workers import Workers
 
 
@@ -40,7 +41,7 @@ def fast_bootstrap(events: Floats, sizes: Sequence[int], kernel: Kernel) -> Ener
     """
     pool = Pool(events, None, np.arange(len(events)), (len(events),))
     basis = find_basis(pool, kernel, len(events))
-    rows = np.empty((1, len(events), len(basis.centre)))
+    rows = np.empty((1, len(events), len(basis.centre)), np.float32)
     basis.fill(rows[0], pool, Workers())
     scheme, gram = bootstrap(pool.events, [sizes]), FactoredGram(rows[0])
     form = build_form(scheme, [gram], pair_coefficients(sizes)[None])

@@ -10,10 +10,10 @@ import numpy as np
 
 from tailboot.arrays import Floats, Ints
 from tailboot.nulls.form import Form, combine
+from tailboot.resampling.scores import score_change, score_of
+from tailboot.resampling.walk import build_walk
 from tailboot.runtime.jit import compiled, inlined
 from tailboot.runtime.lanes import LANES, add_difference, load_lanes, store_lanes
-from tailboot.sampling.scores import score_change, score_of
-from tailboot.sampling.walk import build_walk
 
 
 class Tracker(NamedTuple):

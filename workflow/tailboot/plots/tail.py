@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tailboot.arrays import Floats
+from tailboot.estimators.estimate import LN10, TailCurve
 from tailboot.plots.style import line, literal, new_figure
-from tailboot.sampling.estimate import LN10, TailCurve
 from tailboot.sigma import log_p_of
 
 

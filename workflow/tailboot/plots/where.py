@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tailboot.arrays import Floats
-from tailboot.contributions import Contributions
 from tailboot.plots.style import line, literal, new_figure
+from tailboot.procedures.event_contributions import Contributions
 
 MOST_COLUMNS = 4
 MOST_POINTS = 20_000

@@ -1,9 +1,0 @@
-"""The names and defaults of options. The command imports this alone to print its help quickly."""
-
-NULLS = ("permutation", "bootstrap")
-KERNELS = ("gaussian", "laplace", "euclidean", "log")
-METHODS = ("auto", "exact", "plain", "chain", "paper", "spectral", "scaling", "block")
-
-PRECISION = 0.1
-MAX_SECONDS = 300.0
-MEMORY_GIB = 1.0

@@ -1,0 +1,10 @@
+"""The names and defaults of options. The command imports this alone to print its help quickly."""
+
+NULLS = ("permutation", "bootstrap")
+KERNELS = ("gaussian", "laplace", "euclidean", "log")
+SAMPLERS = ("auto", "exact", "plain", "chain")  # The methods that serve any statistic.
+METHODS = (*SAMPLERS, "paper", "spectral", "scaling", "block")
+
+PRECISION = 0.1
+MAX_SECONDS = 300.0
+MEMORY_GIB = 1.0

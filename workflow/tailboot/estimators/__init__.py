@@ -1,0 +1,1 @@
+"""Ways to find the tail probability of a null."""

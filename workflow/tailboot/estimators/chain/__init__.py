@@ -1,0 +1,1 @@
+"""The biased chain with a learnt weight."""

@@ -1,0 +1,93 @@
+"""What every estimator is asked, and what it returns."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tailboot.arrays import Floats
+from tailboot.errors import InputError
+from tailboot.sigma import log_p_of, sigma_of
+
+LN10 = math.log(10)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Estimate P(T ≥ threshold) to a relative `precision`.
+
+    With an infinite threshold, follow the tail instead until ln p is `-depth`.
+    """
+
+    threshold: float
+    precision: float
+    depth: float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class TailCurve:
+    """The null's tail: log₁₀ P(T ≥ statistic) and its standard error, at increasing values of T."""
+
+    statistic: Floats
+    log10_pvalue: Floats
+    log10_pvalue_error: Floats
+
+    @classmethod
+    def from_logs(cls, statistic: Floats, log_p: Floats, log_error: Floats) -> "TailCurve":
+        known = np.isfinite(log_p) & np.isfinite(statistic)
+        return cls(statistic[known], np.minimum(log_p[known], 0) / LN10, log_error[known] / LN10)
+
+    def critical_value(self, sigma: float) -> tuple[float, float]:
+        """The T that is significant at `sigma`, and its standard error, by interpolation."""
+        wanted, depth = -log_p_of(sigma) / LN10, -self.log10_pvalue
+        if not len(depth) or not depth[0] <= wanted <= depth[-1]:
+            ends = [f"{sigma_of(-end * LN10):.1f}" for end in (*depth[:1], *depth[-1:])]
+            raise InputError(
+                f"the tail curve does not cover {sigma:g} sigma (it spans {' to '.join(ends) or 'nothing'}); "
+                "critical_sigma extends it as far as the null goes"
+            )
+        error = np.interp(wanted, depth, self.log10_pvalue_error)
+        low, middle, high = np.interp(wanted + error * np.array([-1, 0, 1]), depth, self.statistic)
+        return float(middle), float(max(high - middle, middle - low))
+
+    def __repr__(self) -> str:
+        return f"TailCurve({len(self.statistic)} points)"
+
+
+NO_CURVE = TailCurve(np.empty(0), np.empty(0), np.empty(0))
+
+
+def covers(curve: TailCurve, sigma: float, precision: float) -> bool:
+    """Whether a curve passes `sigma` with about this relative `precision` in p."""
+    wanted, depth = -log_p_of(sigma) / LN10, -curve.log10_pvalue
+    inside = len(depth) > 0 and depth[0] <= wanted <= depth[-1]
+    return bool(inside and np.interp(wanted, depth, curve.log10_pvalue_error) * LN10 <= 1.5 * precision)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    method: str
+    log_p: float  # Natural logarithms, so the error is also the relative error of p.
+    log_error: float
+    curve: TailCurve = NO_CURVE
+    evaluations: int = 0  # Of the statistic, tuning included.
+    converged: bool = True
+    upper_bound: bool = False
+    approximate: bool = False
+    warnings: tuple[str, ...] = ()
+    statistic: tuple[float, float] | None = None  # The observed T and its error, if the estimator found them.
+    histories: tuple[Floats, ...] = field(default=(), repr=False)
+
+
+def bound(method: str, log_bound: float, rough_log_p: float, reason: str, evaluations: int) -> Estimate:
+    """An upper bound on p, whose error reaches down to an unverified estimate."""
+    log_bound = min(log_bound, 0.0)
+    return Estimate(
+        method,
+        log_bound,
+        max(LN10, log_bound - rough_log_p),
+        evaluations=evaluations,
+        converged=False,
+        upper_bound=True,
+        warnings=(f"{reason}; the p-value is an upper bound",),
+    )

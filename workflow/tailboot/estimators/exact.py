@@ -1,0 +1,93 @@
+"""The exact tail, by summing over every state of the null."""
+
+import math
+
+import numpy as np
+
+from tailboot.arrays import Floats
+from tailboot.estimators.estimate import Estimate, Goal, TailCurve, bound
+from tailboot.estimators.interface import Estimator, Question
+from tailboot.estimators.sizes import Sizes, memory_refusal
+from tailboot.resampling.null import Enumerable, Null
+from tailboot.runtime.workers import OutOfTime, Workers
+
+MOST_SECONDS = 200.0
+# In a pool of more events than this, more points than this have far too many states to be worth counting.
+LARGE_POOL, FEW_POINTS = 5000, 8
+_CURVE_POINTS = 2000
+
+
+class Exact(Estimator):
+    name = "exact"
+    whole_curve = True
+
+    def refusal(self, question: Question) -> str | None:
+        if reason := memory_refusal(question, streams=False):
+            return reason
+        too_long = _enumeration_seconds(question.subject.null) > MOST_SECONDS
+        return 'this null has too many states for method="exact"; use "auto"' if too_long else None
+
+    def seconds(self, question: Question, depth: float) -> float:
+        sizes = Sizes.of(question)
+        if sizes.streamed or (
+            sizes.events > LARGE_POOL and sizes.points > FEW_POINTS and question.comparison
+        ):
+            return math.inf
+        return _enumeration_seconds(question.subject.null)
+
+    def run(self, question: Question) -> Estimate:
+        assert isinstance(question.subject.null, Enumerable)
+        return exact_tail(question.subject.null, question.goal, question.workers)
+
+
+def _enumeration_seconds(null: Null) -> float:
+    return 1e-9 * null.enumeration_cost() if isinstance(null, Enumerable) else math.inf
+
+
+def exact_tail(null: Enumerable, goal: Goal, workers: Workers) -> Estimate:
+    log_p, states = -math.inf, 0
+    values: Floats = np.empty(0)
+    log_mass: Floats = np.empty(0)
+    try:
+        for t, log_probability in null.enumerate():
+            workers.check()
+            log_p = np.logaddexp(log_p, _log_total(log_probability[t >= goal.threshold]))
+            values, log_mass = np.r_[values, t], np.r_[log_mass, log_probability]
+            values, log_mass = _merge(values, log_mass, null.tolerance)
+            states += len(t)
+    except OutOfTime:
+        unseen = max(-math.expm1(_log_total(log_mass)), 1e-9)
+        limit = math.log(math.exp(log_p) + unseen)
+        return bound("exact", limit, max(log_p, limit - 10), "max_seconds ended the enumeration", states)
+
+    tail = np.logaddexp.accumulate(log_mass[::-1])[::-1]
+    curve = TailCurve.from_logs(values, tail - tail[0], np.zeros(len(tail)))
+    if log_p == -math.inf:
+        # An observed T can lie outside the null when background purities differ.
+        reason = "no resample reaches the observed value"
+        return Estimate("exact", log_mass[-1], 0.0, curve, states, upper_bound=True, warnings=(reason,))
+    everything = goal.threshold <= values[0]
+    return Estimate("exact", 0.0 if everything else min(0.0, float(log_p - tail[0])), 0.0, curve, states)
+
+
+def _log_total(log_values: Floats) -> float:
+    if not len(log_values):
+        return -math.inf
+    top = log_values.max()
+    return float(top + np.log(np.exp(log_values - top).sum()))
+
+
+def _merge(values: Floats, log_mass: Floats, tolerance: float) -> tuple[Floats, Floats]:
+    """Sort, and pool the values of each cell of a grid at their smallest, which bounds the memory.
+
+    The cell width is a power of two, so earlier cells nest in later ones and the tail stays exact.
+    """
+    ranked = np.argsort(values)
+    values, log_mass = values[ranked], log_mass[ranked]
+    finite = values[np.isfinite(values)]
+    span = max(finite[-1] - finite[0] if len(finite) else 0, _CURVE_POINTS * tolerance, 1e-300)
+    cells = np.floor((values + tolerance) / 2.0 ** math.ceil(math.log2(span / _CURVE_POINTS)))
+    starts = np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]])
+    top = np.maximum.reduceat(log_mass, starts)
+    shares = np.exp(log_mass - np.repeat(top, np.diff(starts, append=len(values))))
+    return values[starts], top + np.log(np.add.reduceat(shares, starts))

@@ -1,0 +1,92 @@
+"""Ordinary resampling: count the draws that reach the observed T."""
+
+import contextlib
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import betaincinv
+
+from tailboot.arrays import Floats
+from tailboot.estimators.estimate import Estimate, Goal, TailCurve, bound
+from tailboot.estimators.interface import Estimator, Question
+from tailboot.estimators.sizes import Sizes, memory_refusal
+from tailboot.resampling.null import Null
+from tailboot.runtime.streams import Stream
+from tailboot.runtime.workers import OutOfTime, Workers
+
+FEWEST_DRAWS = 1000
+FEWEST_HITS = 30  # Below this, a count's error is too lopsided to be called one sigma.
+MOST_DRAWS = 10**10
+
+
+class Plain(Estimator):
+    name = "plain"
+
+    def refusal(self, question: Question) -> str | None:
+        return memory_refusal(question, streams=True)
+
+    def seconds(self, question: Question, depth: float) -> float:
+        if self.refusal(question):
+            return math.inf
+        sizes, draws = Sizes.of(question), FEWEST_DRAWS + math.exp(min(depth, 100)) / question.precision**2
+        return draws * (10 * sizes.events + 0.12 * sizes.points * sizes.row) * 1e-9 * (1 + sizes.streamed)
+
+    def run(self, question: Question) -> Estimate:
+        return plain_tail(question.subject.null, question.goal, question.stream, question.workers)
+
+
+def draw_many(null: Null, count: int, stream: Stream, workers: Workers) -> Floats:
+    """Up to `count` independent values of T: fewer only if time runs out."""
+
+    def draw(start: int) -> Floats:
+        workers.check()
+        return null.draw(min(null.batch, count - start), stream.child(start))
+
+    parts: list[Floats] = [np.empty(0)]
+    with contextlib.suppress(OutOfTime):
+        parts.extend(workers.map(draw, range(0, count, null.batch)))
+    return np.concatenate(parts)
+
+
+def log_upper_limit(hits: int, draws: int) -> float:
+    """The Clopper-Pearson limit on ln p at 99% confidence."""
+    return 0.0 if hits == draws else math.log(betaincinv(hits + 1, draws - hits, 0.99))
+
+
+def plain_tail(null: Null, goal: Goal, stream: Stream, workers: Workers) -> Estimate:
+    """Draw until the precision is met. The observed split counts as a draw, so p is never 0."""
+    levels, reached = np.empty(0), np.empty(0, np.int64)
+    draws = hits = 0
+    count = FEWEST_DRAWS
+    while count and draws < MOST_DRAWS and not workers.expired:
+        values = np.sort(draw_many(null, count, stream.child(draws), workers))
+        # New levels go above all earlier draws, so the counts so far stay exact.
+        top = values[values > levels.max(initial=-math.inf) + 2 * null.tolerance]
+        if len(top):
+            ranks = len(top) - np.geomspace(len(top), 1, 40).astype(int)
+            added = np.unique(top[ranks]) - null.tolerance
+            levels, reached = np.r_[levels, added], np.pad(reached, (0, len(added)))
+        reached += len(values) - np.searchsorted(values, levels)
+        hits += int((values >= goal.threshold).sum())
+        draws += len(values)
+        p = max((hits + 1) / (draws + 1), math.exp(-goal.depth))
+        wanted = max((1 - p) / goal.precision**2, FEWEST_HITS) / p
+        workers.report("resampling", draws / wanted)
+        missing = math.ceil(wanted - draws)
+        count = 0 if missing <= 0 else min(max(missing, draws // 10), 2 * draws, 1000 * null.batch)
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        curve = TailCurve.from_logs(levels, np.log(reached / draws), np.sqrt(1 / reached - 1 / max(draws, 1)))
+    log_p = math.log((hits + 1) / (draws + 1))
+    # One imagined miss keeps the error above zero when every draw is a hit.
+    error = math.sqrt(max(draws - hits, 1) / ((hits + 1) * (draws + 1)))
+    estimate = Estimate("plain", log_p, error, curve, draws)
+    # A goal with both a threshold and a depth stops at whichever is easier, so hits may still be few.
+    if not count and (hits >= FEWEST_HITS - 1 or math.isinf(goal.threshold)):
+        return estimate
+    reason = f"{'max_seconds' if workers.expired else 'the draw limit'} ended the run at {draws:,} resamples"
+    if hits < FEWEST_HITS:
+        reason += f", of which {hits} reached the observed value"
+        return replace(bound("plain", log_upper_limit(hits, draws), log_p, reason, draws), curve=curve)
+    return replace(estimate, converged=False, warnings=(f"{reason}, short of the precision",))

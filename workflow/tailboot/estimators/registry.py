@@ -1,0 +1,14 @@
+"""Every estimator, by the name that `method` gives it."""
+
+from tailboot.estimators.chain.learnt import Chain
+from tailboot.estimators.exact import Exact
+from tailboot.estimators.interface import Estimator
+from tailboot.estimators.limits.block import Block
+from tailboot.estimators.limits.scaling import Scaling
+from tailboot.estimators.limits.spectral import Spectral
+from tailboot.estimators.plain import Plain
+from tailboot.estimators.recipe.tail import Recipe
+
+ESTIMATORS: dict[str, Estimator] = {
+    kind.name: kind() for kind in (Exact, Plain, Chain, Recipe, Spectral, Scaling, Block)
+}

@@ -1,0 +1,37 @@
+"""What the estimators' costs and limits depend on."""
+
+from typing import NamedTuple
+
+from tailboot.estimators.interface import Question
+from tailboot.kernels.matrices import STREAMED_LIMIT, Storage
+
+
+class Sizes(NamedTuple):
+    events: int
+    points: int
+    row: int  # The numbers that describe one point, over all the blocks of T's form.
+    streamed: bool
+
+    @classmethod
+    def of(cls, question: Question) -> "Sizes":
+        """Without building a comparison's matrices, which may never be needed."""
+        comparison = question.comparison
+        if comparison is None:
+            events = len(question.subject.null.scheme.group)
+            return cls(events, events, 1, False)
+        pool, matrices = comparison.pool, comparison.matrices
+        blocks = len(pool.strata) * (2 if matrices.redraws else 1)
+        width = len(matrices.bases[0].centre) if matrices.storage is Storage.FACTORED else len(pool.points)
+        return cls(len(pool.events), len(pool.points), blocks * width, matrices.storage is Storage.STREAMED)
+
+
+def memory_refusal(question: Question, streams: bool) -> str | None:
+    """For an estimator that resamples. One that `streams` can do without holding the matrix."""
+    comparison, sizes = question.comparison, Sizes.of(question)
+    if comparison is None or not sizes.streamed or (streams and sizes.points <= STREAMED_LIMIT):
+        return None
+    advice = "scan fewer values of delta" if comparison.scans else 'use method="spectral"'
+    return (
+        f"resampling {sizes.points:,} distinct events needs the kernel matrix or an accurate factor of it, "
+        f"and neither fits in {comparison.memory / 2**30:g} GiB; {advice} or raise memory_gib"
+    )

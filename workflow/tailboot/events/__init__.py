@@ -1,0 +1,1 @@
+"""Users' arrays and tables in, a checked pool of events out."""

@@ -1,0 +1,92 @@
+"""The pooled events, with equal ones merged."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from tailboot.arrays import Floats, Ints
+from tailboot.events.coefficients import pair_coefficients
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Points are sorted, so whatever is derived from them alone is blind to the samples' labels."""
+
+    points: Floats  # Distinct rows. Equal coordinates with different weights are different points.
+    weights: Floats | None  # One for each point.
+    events: Ints  # The point of each event: X, Y, then their background samples.
+    sizes: tuple[int, ...]
+    yields: tuple[float, float] | None = None  # Signal events in X and Y, when there is background.
+
+    @classmethod
+    def of(
+        cls,
+        samples: Sequence[Floats],
+        weights: Floats | None = None,
+        yields: tuple[float, float] | None = None,
+    ) -> "Pool":
+        coordinates = np.concatenate(samples)
+        keys = coordinates if weights is None else np.column_stack([coordinates, weights])
+        ranked = np.lexsort(keys.T[::-1])
+        first = np.r_[True, (np.diff(keys[ranked], axis=0) != 0).any(axis=1)]
+        events = np.empty(len(keys), np.int64)
+        events[ranked] = np.cumsum(first) - 1
+        distinct = ranked[first]
+        # T does not depend on the weights' scale, but rounding tolerances do.
+        scaled = None if weights is None else weights[distinct] / np.abs(weights).mean()
+        return cls(coordinates[distinct], scaled, events, tuple(map(len, samples)), yields)
+
+    @cached_property
+    def counts(self) -> Floats:
+        """Copies [group, point]."""
+        groups = np.split(self.events, np.cumsum(self.sizes)[:-1])
+        return np.array([np.bincount(group, minlength=len(self.points)) for group in groups], dtype=float)
+
+    @cached_property
+    def copies(self) -> Floats:
+        return np.bincount(self.events).astype(float)
+
+    @property
+    def strata(self) -> list[tuple[int, ...]]:
+        """The sizes of the groups that the null mixes with each other."""
+        return [self.sizes[start : start + 2] for start in range(0, len(self.sizes), 2)]
+
+    @property
+    def point_weights(self) -> Floats:
+        return np.ones(len(self.points)) if self.weights is None else self.weights
+
+    @property
+    def null_yields(self) -> tuple[float, float] | None:
+        """Under the null both samples have the pooled purity."""
+        if self.yields is None:
+            return None
+        purity = sum(self.yields) / sum(self.sizes[:2])
+        return purity * self.sizes[0], purity * self.sizes[1]
+
+    @property
+    def coefficients(self) -> Floats:
+        """The matrix C of the observed T = Σ C[g, h]·S(g, h)."""
+        if self.weights is None:
+            return pair_coefficients(self.sizes, self.yields)
+        total, squares = self.counts @ self.weights, self.counts @ self.weights**2
+        cross = -0.5 / total.prod()
+        within = 0.5 / (total**2 - squares)
+        return np.array([[within[0], cross], [cross, within[1]]])
+
+    def sample(self, count: int, seed: int) -> Ints:
+        """The points of up to `count` events chosen at random, in a way that ignores the labels."""
+        ranks = np.random.default_rng(seed).choice(
+            len(self.events), min(count, len(self.events)), replace=False
+        )
+        return np.searchsorted(np.cumsum(self.copies), ranks, side="right")
+
+    def median_distance(self) -> float:
+        """Between pooled events, leaving out the zeros if most are zero. 1 if all events are equal."""
+        distances = pdist(self.points[self.sample(1500, 0)])
+        if not distances.any():
+            distances = pdist(self.points[:1500])
+        median = np.median(distances) if distances.any() else 1.0
+        return float(median or np.median(distances[distances > 0]))

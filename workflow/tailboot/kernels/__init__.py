@@ -1,0 +1,1 @@
+"""The kernel ψ, and its matrix held whole, as a factor or streamed."""

@@ -1,0 +1,48 @@
+"""From the options `kernel` and `delta` to kernels."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tailboot.checks import number, one_of
+from tailboot.errors import InputError
+from tailboot.events.pool import Pool
+from tailboot.kernels.functions import Custom, Euclidean, Gaussian, Kernel, Laplace, Logarithmic
+
+MOST_DELTAS = 16
+
+
+class Family(NamedTuple):
+    build: Callable[..., Kernel]
+    default_delta: float | None  # In median distances. None for a kernel with no δ.
+
+
+FAMILIES = {
+    "gaussian": Family(Gaussian, 1),
+    "laplace": Family(Laplace, 1),
+    "euclidean": Family(Euclidean, None),
+    "log": Family(Logarithmic, 0.01),
+}
+
+
+def make_kernels(
+    kernel: str | Kernel, delta: float | Sequence[float] | None, pool: Pool
+) -> tuple[list[Kernel], list[float | None]]:
+    """The kernels to use and their δ. Several make a scan."""
+    if callable(kernel):
+        family = Family(lambda: Custom(kernel), None)
+    else:
+        one_of("kernel", kernel, FAMILIES)
+        family = FAMILIES[kernel]
+    if family.default_delta is None:
+        if delta is not None and np.ndim(delta):
+            raise InputError("this kernel has no delta to scan")
+        return [family.build()], [None]
+    if delta is None:
+        delta = pool.median_distance() * family.default_delta
+    given: Any = delta if np.ndim(delta) else [delta]
+    deltas = sorted({number("delta", value, 0, 1e150) for value in given})
+    if not 1 <= len(deltas) <= MOST_DELTAS or deltas[0] < 1e-150:
+        raise InputError(f"delta takes 1 to {MOST_DELTAS} values, each at least 1e-150; got {delta!r}")
+    return [family.build(value) for value in deltas], [*deltas]

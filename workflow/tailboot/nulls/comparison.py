@@ -1,0 +1,74 @@
+"""Two samples under an energy test: their kernel matrices, their null and the value that they show."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from tailboot.events.coefficients import pair_coefficients
+from tailboot.events.pool import Pool
+from tailboot.kernels.functions import Kernel
+from tailboot.kernels.matrices import Matrices, Storage
+from tailboot.nulls.energy import EnergyNull
+from tailboot.nulls.factored import trim_blocks
+from tailboot.nulls.form import SEPARATE_SUMS, build_form, scan_score
+from tailboot.nulls.scan import with_scan
+from tailboot.nulls.spectrum import Survey, survey
+from tailboot.resampling.scheme import REDRAW, SCHEMES, Scheme
+from tailboot.runtime.streams import Stream
+from tailboot.runtime.workers import Workers
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Nothing is computed until it is asked for, since each estimator needs only some of it."""
+
+    pool: Pool
+    kernels: Sequence[Kernel]
+    null_name: str
+    memory: float  # Bytes for K or its factor.
+    stream: Stream
+    workers: Workers
+
+    @property
+    def scans(self) -> bool:
+        return len(self.kernels) > 1
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        return SCHEMES[self.null_name](self.pool.events, self.pool.strata)
+
+    @cached_property
+    def matrices(self) -> Matrices:
+        redraws = self.scheme.kind == REDRAW
+        return Matrices(self.pool, self.kernels, redraws, self.memory, self.stream, self.workers)
+
+    @cached_property
+    def survey(self) -> Survey:
+        return survey(self.pool, self.matrices.bases[0], self.workers)
+
+    @cached_property
+    def null(self) -> EnergyNull:
+        pool, matrices, held = self.pool, self.matrices, self.matrices.held
+        plain = pool.weights is None
+        pairs = pair_coefficients(pool.sizes, pool.null_yields)[None] if plain else SEPARATE_SUMS
+        form = build_form(self.scheme, held.grams, pairs, pool.weights)
+        null = EnergyNull(
+            self.scheme, form, [held.grams[kernel] for kernel in form.kernel], held.rows, held.tolerance
+        )
+        if self.scans:
+            return with_scan(null)
+        if matrices.storage is Storage.FACTORED and plain and pool.yields is None and matrices.redraws:
+            return trim_blocks(null, matrices.bases[0])
+        return null
+
+    @cached_property
+    def scores(self) -> list[float]:
+        """Each kernel's observed value, on the null's axis. The largest is tested."""
+        statistics = self.matrices.held_statistics
+        if not self.scans:
+            return statistics
+        return [scan_score(t, *scales) for t, scales in zip(statistics, self.null.form.scan, strict=True)]
+
+    @property
+    def threshold(self) -> float:
+        return max(self.scores) - self.null.tolerance

@@ -1,0 +1,1 @@
+"""The public functions, and what they share: options, advice, the choice of method and results."""

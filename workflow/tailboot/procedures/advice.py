@@ -1,0 +1,70 @@
+"""Warnings about data that make a test blind or its null doubtful."""
+
+import math
+
+import numpy as np
+from scipy.spatial.distance import pdist
+from scipy.special import kolmogorov
+
+from tailboot.arrays import Floats
+from tailboot.events.pool import Pool
+from tailboot.kernels.functions import Gaussian, Kernel, Laplace
+
+SWAMPING_RATIO = 10.0
+PLAINLY = 1e-4  # The p-value below which two sets of weights plainly differ.
+
+
+def advise(pool: Pool, names: list[str], kernels: list[Kernel]) -> list[str]:
+    events = pool.points[pool.sample(500, 4)]
+    distances = pdist(events)
+    blind = [_blindness(kernel, distances, len(pool.events)) for kernel in kernels]
+    return [text for text in (_swamping(events, names), *blind, _weights(pool), _purity(pool)) if text]
+
+
+def _swamping(events: Floats, names: list[str]) -> str | None:
+    spread = np.where(np.ptp(events, axis=0) > 0, events.std(axis=0), 0)
+    varying = np.flatnonzero(spread)[np.argsort(spread[spread > 0])]
+    if len(varying) < 2 or spread[varying[-1]] < SWAMPING_RATIO * spread[varying[0]]:
+        return None
+    widest, narrowest = varying[-1], varying[0]
+    return (
+        f"column {names[widest]} spreads {spread[widest] / spread[narrowest]:.3g} times as far as column "
+        f"{names[narrowest]}, and its scale swamps the distances; consider standardizing"
+    )
+
+
+def _blindness(kernel: Kernel, distances: Floats, events: int) -> str | None:
+    apart = distances[distances > 0]
+    if not isinstance(kernel, Gaussian | Laplace) or not len(apart):
+        return None
+    if kernel.delta > 10 * np.quantile(apart, 0.99):
+        return f"delta = {kernel.delta:g} is far above the events' distances: the kernel is blind to shape"
+    # With no close pair in the sample, a larger pool may still have enough.
+    close = np.count_nonzero(apart < 3 * kernel.delta)
+    if close / len(distances) * events < 0.2 and (close or kernel.delta < apart.min() / 10 or events <= 500):
+        return f"delta = {kernel.delta:g} is far below the events' distances: the kernel is nearly blind"
+    return None
+
+
+def _weights(pool: Pool) -> str | None:
+    if pool.weights is None:
+        return None
+    n, m = pool.sizes
+    x, y = (np.sort(pool.weights[events]) for events in np.split(pool.events, [n]))
+    grid = np.unique(pool.weights)
+    gap = np.abs(np.searchsorted(x, grid, "right") / n - np.searchsorted(y, grid, "right") / m).max()
+    if kolmogorov(gap * math.sqrt(n * m / (n + m))) > PLAINLY:
+        return None
+    return (
+        "the two samples' weights are plainly not exchangeable (their distributions differ), so a null that "
+        "shuffles weighted events does not apply and p may be wrong"
+    )
+
+
+def _purity(pool: Pool) -> str | None:
+    if (
+        pool.yields is None
+        or abs(math.log(pool.yields[0] / pool.sizes[0] * pool.sizes[1] / pool.yields[1])) < 0.1
+    ):
+        return None
+    return "the purities differ by over 10% but the null gives both the pooled one, so p is approximate"

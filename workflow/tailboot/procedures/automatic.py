@@ -1,0 +1,67 @@
+"""From the option `method` to an estimate, and the whole rule for "auto"."""
+
+import math
+from dataclasses import replace
+
+from tailboot.errors import InputError
+from tailboot.estimators.chain.learnt import Chain
+from tailboot.estimators.estimate import Estimate
+from tailboot.estimators.exact import Exact
+from tailboot.estimators.interface import Question
+from tailboot.estimators.limits.spectral import Spectral
+from tailboot.estimators.plain import Plain, draw_many
+from tailboot.estimators.registry import ESTIMATORS
+
+# Predicted core-seconds below which "auto" enumerates,
+INSTANT = 1.0
+QUICK = 5.0  # resamples even where the spectral limit holds,
+PATIENT = 120.0  # and resamples where it does not.
+SMALL_POOL = 5000  # Events up to which no approximation is considered.
+
+PILOT_DRAWS = 512
+PLAIN_ABOVE = 0.01  # The p-value at which plain resampling and the chain cost about the same.
+PLAIN_RESCUE = 1e-4  # A chain that does not mix gives way to plain resampling above this.
+
+EXACT, PLAIN, CHAIN, SPECTRAL = Exact(), Plain(), Chain(), Spectral()
+
+
+def check_method(method: str, question: Question) -> None:
+    """Refuse, before any sampling, what the method cannot answer."""
+    if method in ESTIMATORS and (reason := ESTIMATORS[method].refusal(question)):
+        raise InputError(reason)
+
+
+def answer(method: str, question: Question) -> Estimate:
+    check_method(method, question)
+    return ESTIMATORS[method].run(question) if method in ESTIMATORS else _automatic(question)
+
+
+def _automatic(question: Question) -> Estimate:
+    """Enumerate if that is instant. Else resample, unless the pool is so large that a limit must serve."""
+    if EXACT.seconds(question, 0) <= INSTANT:
+        return EXACT.run(question)
+    comparison = question.comparison
+    if comparison is None or len(comparison.pool.events) <= SMALL_POOL or SPECTRAL.refusal(question):
+        return _resample(question)
+    limit = SPECTRAL.run(question)
+    cheapest = min(sampler.seconds(question, -limit.log_p) for sampler in (PLAIN, CHAIN))
+    if cheapest > (QUICK if limit.converged else PATIENT):
+        return limit
+    return replace(_resample(question), statistic=limit.statistic)
+
+
+def _resample(question: Question) -> Estimate:
+    """Plain draws near the bulk, and the chain beyond."""
+    if CHAIN.refusal(question):
+        return answer(PLAIN.name, question)
+    goal, plainly = question.goal, question.on_stream("plain")
+    # These draws only choose the method. Reusing them would bias p towards the side that was chosen.
+    pilot = draw_many(question.subject.null, PILOT_DRAWS, question.stream.child("choice"), question.workers)
+    if (pilot >= goal.threshold).sum() > PLAIN_ABOVE * len(pilot) or goal.depth < -math.log(PLAIN_ABOVE):
+        estimate = PLAIN.run(plainly)
+    else:
+        estimate = CHAIN.run(question)
+        within_reach = estimate.log_p - estimate.log_error > math.log(PLAIN_RESCUE)
+        if not estimate.converged and not question.workers.expired and within_reach:
+            estimate = PLAIN.run(plainly)
+    return replace(estimate, evaluations=estimate.evaluations + len(pilot))

@@ -1,0 +1,51 @@
+"""The p-value of a comparison of two samples, with what was observed."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from tailboot.estimators.estimate import Estimate, bound
+from tailboot.estimators.interface import Question
+from tailboot.kernels.matrices import Matrices, Storage
+from tailboot.nulls.comparison import Comparison
+from tailboot.procedures.automatic import answer
+from tailboot.procedures.result import Observation
+from tailboot.runtime.workers import OutOfTime
+
+
+def compare(method: str, question: Question, deltas: Sequence[float | None]) -> tuple[Estimate, Observation]:
+    comparison = question.comparison
+    assert comparison is not None
+    try:
+        return _describe(comparison, answer(method, question), deltas)
+    except OutOfTime:
+        estimate = bound(method, 0.0, 0.0, "max_seconds ended the run while it summed over the events", 0)
+        return estimate, Observation(math.nan, math.nan, delta=deltas[0])
+
+
+def _describe(
+    comparison: Comparison, estimate: Estimate, deltas: Sequence[float | None]
+) -> tuple[Estimate, Observation]:
+    matrices = comparison.matrices
+    if estimate.approximate and estimate.statistic:
+        t, error = estimate.statistic
+        return estimate, Observation(t, t, error, deltas[0])
+    observed = max(comparison.scores)
+    best = comparison.scores.index(observed)
+    t, error = estimate.statistic or matrices.statistic(best)
+    scan = [
+        (delta, matrices.statistic(i).value) for i, delta in enumerate(deltas) if delta and comparison.scans
+    ]
+    if matrices.storage is Storage.FACTORED and estimate.log_error > 0:
+        from_factor = _factor_error(matrices, best, t, estimate.log_p)
+        estimate = replace(estimate, log_error=math.hypot(estimate.log_error, from_factor))
+    return estimate, Observation(t, observed, error, deltas[best], tuple(scan))
+
+
+def _factor_error(matrices: Matrices, kernel: int, t: float, log_p: float) -> float:
+    """The error in ln p from resampling under a low-rank kernel."""
+    held, typical = matrices.held_statistics[kernel], matrices.factor_error(kernel)
+    deviation = typical / max(matrices.bases[kernel].error, 1e-300)
+    # ln p falls with T no faster than a Gaussian's does, which is twice its average slope.
+    slope = (1 - 2 * log_p) / max(held, deviation, 1e-300)
+    return slope * math.hypot(t - held, typical)

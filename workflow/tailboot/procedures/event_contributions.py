@@ -1,0 +1,147 @@
+"""Where two samples differ: each event's contribution to T, against the null of the largest one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailboot import defaults
+from tailboot.arrays import Floats
+from tailboot.checks import number, one_of
+from tailboot.errors import InputError
+from tailboot.estimators.estimate import covers
+from tailboot.estimators.interface import Given, Question
+from tailboot.events.samples import make_pool
+from tailboot.kernels.functions import Kernel
+from tailboot.kernels.gram import DenseGram, Gram
+from tailboot.kernels.matrices import STREAMED_LIMIT, Matrices, Storage
+from tailboot.kernels.registry import make_kernels
+from tailboot.nulls.extremes import ExtremeNull
+from tailboot.procedures.automatic import answer
+from tailboot.procedures.effort import Effort, Seed, memory_bytes
+from tailboot.procedures.result import Observation, Result, make_result
+from tailboot.resampling.scheme import REDRAW, SCHEMES
+from tailboot.runtime.workers import OutOfTime, Progress
+from tailboot.sigma import log_p_of
+
+CHAIN_LIMIT = 2000  # Events. Every step looks at all of them.
+THREE_SIGMA_LIMIT = 20_000  # Events beyond which the default thresholds stop at two sigma.
+SAMPLE_NAMES = ("x", "y", "background_x", "background_y")
+
+
+@dataclass(frozen=True, eq=False)
+class Contributions:
+    """`table` has a row for each event: `sample`, `row`, `contribution` and `sigma`.
+
+    `thresholds[sigma]` holds, for x and for y, the size that any contribution exceeds with that probability
+    under the null. An event's `sigma` is the highest threshold that it passes, or 0. `largest` tests the
+    largest contribution.
+    """
+
+    table: pd.DataFrame
+    thresholds: dict[float, tuple[float, float]]
+    largest: Result
+
+
+def event_contributions(
+    x: Any,
+    y: Any,
+    *,
+    delta: float | None = None,
+    kernel: str | Kernel = "gaussian",
+    null: str = "permutation",
+    sigmas: Sequence[float] | None = None,
+    method: str = "auto",
+    precision: float = 0.2,
+    rng: Seed = None,
+    weights: tuple[Any, Any] | None = None,
+    background: tuple[Any, Any] | None = None,
+    purity: float | tuple[float, float] | None = None,
+    standardize: bool = False,
+    threads: int | None = None,
+    max_seconds: float = defaults.MAX_SECONDS,
+    memory_gib: float = defaults.MEMORY_GIB,
+    progress: Progress | None = None,
+) -> Contributions:
+    """Each event's share of T: positive where its own sample is the denser, negative where the other is.
+
+    `sigmas` are the levels of the thresholds, by default 1, 2 and 3. `method` is "auto", "plain" or "chain".
+    The other options are those of `energy_test`.
+    """
+    one_of("null", null, defaults.NULLS)
+    one_of("method", method, ("auto", "plain", "chain"))
+    effort = Effort.checked(precision, rng, threads, max_seconds, progress)
+    memory, stream = memory_bytes(memory_gib), effort.stream
+    with effort.working() as workers:
+        pool, _ = make_pool(x, y, weights, background, purity, standardize)
+        kernels, deltas = make_kernels(kernel, delta, pool)
+        if len(kernels) > 1:
+            raise InputError("contributions need a single delta")
+        if sigmas is None:
+            sigmas = (1, 2, 3) if len(pool.events) <= THREE_SIGMA_LIMIT else (1, 2)
+        levels = sorted(number("sigmas", sigma, 0.5, 40) for sigma in sigmas)
+        chains = len(pool.events) <= CHAIN_LIMIT
+        if not levels or (not chains and (method == "chain" or levels[-1] > 4)):
+            raise InputError(
+                f"sigmas must not be empty; beyond {CHAIN_LIMIT:,} events they end at 4, with no chain"
+            )
+
+        scheme = SCHEMES[null](pool.events, pool.strata)
+        # Weights, even of one, keep a factor from being centred.
+        weighted = replace(pool, weights=pool.point_weights)
+        gram = _raw_gram(Matrices(weighted, kernels, scheme.kind == REDRAW, memory, stream, workers))
+        try:
+            own = pool.coefficients.diagonal()[:, None] * gram.diagonal
+            values = (pool.coefficients @ gram.apply(pool.counts) - own)[scheme.group, pool.events]
+        except OutOfTime:
+            raise InputError("max_seconds is too short to sum the contributions; raise it") from None
+        scaled = np.abs(values) * 2 * np.array(pool.sizes)[scheme.group] * (scheme.group < 2)
+        extreme = ExtremeNull(
+            scheme, pool, gram, 1e-10 * max(scaled.max(), np.abs(gram.diagonal).max(), 1e-200)
+        )
+
+        method, depth = method if chains else "plain", -log_p_of(levels[-1]) + 0.3
+        subject = Given(extreme, scaled.max() - extreme.tolerance)
+        question = Question(subject, precision, stream, workers, math.inf if chains else depth)
+        estimate = answer(method, question)
+        curve, warnings = estimate.curve, []
+        if not covers(curve, levels[-1], precision):
+            curve = answer(method, question.for_curve(depth).on_stream("curve")).curve
+
+    thresholds, passed = {}, np.zeros(len(values))
+    for level in levels:
+        try:
+            critical = curve.critical_value(level)[0]
+        except InputError:
+            warnings.append(f"the null of the largest contribution could not be followed to {level:g} sigma")
+            continue
+        thresholds[level] = (critical / (2 * pool.sizes[0]), critical / (2 * pool.sizes[1]))
+        passed[scaled > critical + extreme.tolerance] = level
+    table = pd.DataFrame(
+        {
+            "sample": pd.Categorical.from_codes(scheme.group.astype(int), SAMPLE_NAMES[: len(pool.sizes)]),
+            "row": np.concatenate([np.arange(size) for size in pool.sizes]),
+            "contribution": values,
+            "sigma": passed,
+        }
+    )
+    largest = Observation(float(scaled.max()), float(scaled.max()), delta=deltas[0])
+    return Contributions(table, thresholds, make_result(estimate, largest, null, stream.seed, warnings))
+
+
+def _raw_gram(matrices: Matrices) -> Gram:
+    pool = matrices.pool
+    if len(pool.events) <= CHAIN_LIMIT or matrices.storage is Storage.DENSE:
+        matrix: Floats = matrices.kernels[0](pool.points, pool.points)
+        matrix *= pool.point_weights
+        matrix *= pool.point_weights[:, None]
+        return DenseGram(matrix)
+    if matrices.storage is Storage.STREAMED and len(pool.points) > STREAMED_LIMIT:
+        raise InputError(
+            f"contributions of more than {STREAMED_LIMIT:,} distinct events need a low-rank factor "
+            "that fits in memory; raise memory_gib or delta, or use a random subset"
+        )
+    return matrices.held.grams[0]

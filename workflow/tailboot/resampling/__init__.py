@@ -1,0 +1,1 @@
+"""Resampling schemes and the Metropolis walk, which know no statistic."""

@@ -1,1 +1,0 @@
-"""Estimators of a tail probability. They work on any null."""
