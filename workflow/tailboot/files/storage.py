@@ -26,7 +26,7 @@ def replacing(path: str | Path) -> Iterator[Path]:
     partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:
         yield partial
-        with partial.open("rb") as file:
+        with partial.open("r+b") as file:  # Windows flushes only a handle that can write.
             os.fsync(file.fileno())  # Some file systems report a full disk only now.
         partial.replace(path)
     except OSError as error:
