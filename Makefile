@@ -48,7 +48,7 @@ calibrate: setup
 setup: .venv/installed
 
 .venv/installed: envs/requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tailboot needs Python 3.11 or later: make PYTHON=python3.11")'
+	@$(if $(ANY_PLATFORM),,$(PYTHON) envs/check_platform.py)
 	$(PYTHON) -m venv .venv
 	$(RUN) pip install --quiet --no-deps --no-compile -r envs/requirements.txt
 	$(RUN) pip install --quiet --no-deps --no-build-isolation --editable .
