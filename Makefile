@@ -54,7 +54,7 @@ setup: .venv/installed
 	$(RUN) pip install --quiet --no-deps --no-build-isolation --editable .
 	@# pip would do this on one core, and for the packages' own tests too.
 	-$(RUN) compileall -q -j 0 -x '/tests/' .venv/lib workflow
-	PYTHONPATH=workflow $(RUN) steps.warm_up
+	PYTHONPATH=workflow $(RUN) steps.tools.warm_up
 	touch $@
 
 .venv/peers: envs/peers.txt .venv/installed

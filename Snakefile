@@ -8,8 +8,8 @@ min_version("9.0")
 ROOT = Path(workflow.basedir)
 sys.path.insert(0, str(ROOT / "workflow"))
 
-from steps.config import ConfigError, Plan
-from steps.wiring import code, command, commit, shell_prefix, tracked
+from steps.planning.config import ConfigError, Plan
+from steps.planning.wiring import code, command, commit, shell_prefix, tracked
 
 
 configfile: ROOT / "config.yaml"

@@ -4,10 +4,10 @@ import yaml
 from snakemake.utils import update_config
 
 from checkout import ROOT, Checkout
-from steps.cells import Cells
-from steps.config import ConfigError, Plan
-from steps.histograms import rebin
-from steps.job import Stored
+from steps.planning.config import ConfigError, Plan
+from steps.shared.cells import Cells
+from steps.shared.histograms import rebin
+from steps.shared.job import Stored
 
 
 def plan(changes):

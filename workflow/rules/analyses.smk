@@ -13,7 +13,7 @@ rule run_analysis:
     """A test on the user's files."""
     input:
         files=lambda wildcards: plan.analysis_files(wildcards.analysis),
-        code=code("run_analysis"),
+        code=code("analyses.run_analysis"),
     output:
         f"{OUT}/analyses/{{analysis}}.parquet",
         f"{OUT}/analyses/{{analysis}}.json",
@@ -30,14 +30,14 @@ rule run_analysis:
     params:
         settings=lambda wildcards: plan.settings(analysis=plan.analyses[wildcards.analysis]),
     shell:
-        command("run_analysis", "files")
+        command("analyses.run_analysis", "files")
 
 
 rule draw_analysis:
     """The null's tail with the observed T, and the chains' histories."""
     input:
         result=f"{OUT}/analyses/{{analysis}}.parquet",
-        code=code("figures.analysis"),
+        code=code("analyses.draw_analysis"),
     output:
         f"{OUT}/figures/analysis_{{analysis}}.pdf",
         report(
@@ -54,14 +54,14 @@ rule draw_analysis:
     params:
         settings=plan.settings(),
     shell:
-        command("figures.analysis", "result")
+        command("analyses.draw_analysis", "result")
 
 
 rule tabulate_analysis:
     """An analysis as a LaTeX table."""
     input:
         result=f"{OUT}/analyses/{{analysis}}.parquet",
-        code=code("tables.analysis"),
+        code=code("analyses.tabulate_analysis"),
     output:
         f"{OUT}/tables/analysis_{{analysis}}.tex",
     log:
@@ -75,4 +75,4 @@ rule tabulate_analysis:
     params:
         settings=plan.settings(),
     shell:
-        command("tables.analysis", "result")
+        command("analyses.tabulate_analysis", "result")

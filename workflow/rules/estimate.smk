@@ -3,7 +3,7 @@ rule estimate_density:
     input:
         chain=f"{OUT}/chains/{{run}}.parquet",
         range=f"{OUT}/range.parquet",
-        code=code("estimate_density"),
+        code=code("estimate.estimate_density"),
     output:
         f"{OUT}/densities/{{run}}.parquet",
     log:
@@ -14,7 +14,7 @@ rule estimate_density:
     params:
         settings=lambda wildcards: plan.settings(**plan.binning(wildcards.run)),
     shell:
-        command("estimate_density", "chain", "range")
+        command("estimate.estimate_density", "chain", "range")
 
 
 rule bin_reference:
@@ -22,7 +22,7 @@ rule bin_reference:
     input:
         reference=f"{OUT}/reference.parquet",
         range=f"{OUT}/range.parquet",
-        code=code("bin_reference"),
+        code=code("estimate.bin_reference"),
     output:
         f"{OUT}/densities/reference.parquet",
     log:
@@ -34,7 +34,7 @@ rule bin_reference:
     params:
         settings=plan.settings(**plan.binning("reference")),
     shell:
-        command("bin_reference", "reference", "range")
+        command("estimate.bin_reference", "reference", "range")
 
 
 rule check_misprints:
@@ -44,7 +44,7 @@ rule check_misprints:
         fit=f"{OUT}/fits/main.parquet",
         chain=f"{OUT}/chains/main.parquet",
         density=f"{OUT}/densities/main.parquet",
-        code=code("check_misprints"),
+        code=code("estimate.check_misprints"),
     output:
         f"{OUT}/misprints.parquet",
     log:
@@ -55,4 +55,4 @@ rule check_misprints:
     params:
         settings=plan.settings(),
     shell:
-        command("check_misprints", "pool", "fit", "chain", "density")
+        command("estimate.check_misprints", "pool", "fit", "chain", "density")

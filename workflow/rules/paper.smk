@@ -3,7 +3,7 @@ rule build_paper:
     input:
         sources=tracked("paper/*"),
         generated=[path for path in ORIGINAL + STUDY_OUTPUTS if not path.endswith(".png")],
-        code=code("build_paper"),
+        code=code("paper.build_paper"),
     output:
         report(f"{OUT}/paper.pdf", caption="../report/paper.rst", category="Paper"),
     log:
@@ -17,4 +17,4 @@ rule build_paper:
     params:
         settings=plan.settings(**plan["paper"]),
     shell:
-        command("build_paper", "sources", "generated")
+        command("paper.build_paper", "sources", "generated")

@@ -9,7 +9,7 @@ rule write_manifest:
             *plan.data_files,
             *results("studies", ["truth", *STUDIES]),
         ],
-        code=code("write_manifest"),
+        code=code("provenance.write_manifest"),
     output:
         report(f"{OUT}/manifest.json", caption="../report/manifest.rst", category="Paper"),
     log:
@@ -21,7 +21,7 @@ rule write_manifest:
     params:
         settings=plan.settings(config=plan.values, commit=commit()),
     shell:
-        command("write_manifest", "results")
+        command("provenance.write_manifest", "results")
 
 
 rule check_numbers:
@@ -32,7 +32,7 @@ rule check_numbers:
         reference=f"{OUT}/reference.parquet",
         chains=results("chains", ["vanilla", "main", *plan.long]),
         depth=f"{OUT}/studies/depth.parquet",
-        code=code("check_numbers"),
+        code=code("provenance.check_numbers"),
     output:
         f"{OUT}/verified.txt",
     log:
@@ -44,4 +44,4 @@ rule check_numbers:
     params:
         settings=plan.settings(),
     shell:
-        command("check_numbers", "expected", "pool", "reference", "chains", "depth")
+        command("provenance.check_numbers", "expected", "pool", "reference", "chains", "depth")

@@ -1,7 +1,7 @@
 rule make_pool:
     """The events that every run resamples."""
     input:
-        code=code("make_pool"),
+        code=code("sample.make_pool"),
     output:
         f"{OUT}/pool.parquet",
     log:
@@ -13,14 +13,14 @@ rule make_pool:
     params:
         settings=plan.settings(experiment=plan["experiment"]),
     shell:
-        command("make_pool")
+        command("sample.make_pool")
 
 
 rule choose_range:
     """The range of T for runs whose range is auto."""
     input:
         pool=f"{OUT}/pool.parquet",
-        code=code("choose_range"),
+        code=code("sample.choose_range"),
     output:
         f"{OUT}/range.parquet",
     log:
@@ -31,14 +31,14 @@ rule choose_range:
     params:
         settings=plan.settings(),
     shell:
-        command("choose_range", "pool")
+        command("sample.choose_range", "pool")
 
 
 rule draw_shard:
     """A piece of the reference, as a fine histogram."""
     input:
         pool=f"{OUT}/pool.parquet",
-        code=code("draw_shard"),
+        code=code("sample.draw_shard"),
     output:
         f"{OUT}/shards/{{shard}}.parquet",
     log:
@@ -51,7 +51,7 @@ rule draw_shard:
     params:
         settings=lambda wildcards: plan.settings(draws=plan.shard_draws(int(wildcards.shard))),
     shell:
-        command("draw_shard", "pool")
+        command("sample.draw_shard", "pool")
 
 
 rule merge_shards:
@@ -59,7 +59,7 @@ rule merge_shards:
     input:
         pool=f"{OUT}/pool.parquet",
         shards=[f"{OUT}/shards/{shard}.parquet" for shard in plan.shards],
-        code=code("merge_shards"),
+        code=code("sample.merge_shards"),
     output:
         f"{OUT}/reference.parquet",
     log:
@@ -72,14 +72,14 @@ rule merge_shards:
     params:
         settings=plan.settings(draws=plan["reference"]["draws"]),
     shell:
-        command("merge_shards", "pool", "shards")
+        command("sample.merge_shards", "pool", "shards")
 
 
 rule draw_vanilla:
     """Plain draws at the cost of one chain."""
     input:
         pool=f"{OUT}/pool.parquet",
-        code=code("draw_vanilla"),
+        code=code("sample.draw_vanilla"),
     output:
         f"{OUT}/chains/vanilla.parquet",
     log:
@@ -90,14 +90,14 @@ rule draw_vanilla:
     params:
         settings=plan.settings(draws=plan["vanilla"]["draws"]),
     shell:
-        command("draw_vanilla", "pool")
+        command("sample.draw_vanilla", "pool")
 
 
 rule draw_pre_run:
     """Plain draws for a chain's fit, with spares in case it must be extended."""
     input:
         pool=f"{OUT}/pool.parquet",
-        code=code("draw_pre_run"),
+        code=code("sample.draw_pre_run"),
     output:
         f"{OUT}/pre_runs/{{chain}}.parquet",
     log:
@@ -108,7 +108,7 @@ rule draw_pre_run:
     params:
         settings=plan.settings(draws=plan["chains"]["pre_run"]),
     shell:
-        command("draw_pre_run", "pool")
+        command("sample.draw_pre_run", "pool")
 
 
 rule fit_weight:
@@ -116,7 +116,7 @@ rule fit_weight:
     input:
         pre_run=f"{OUT}/pre_runs/{{chain}}.parquet",
         range=f"{OUT}/range.parquet",
-        code=code("fit_weight"),
+        code=code("sample.fit_weight"),
     output:
         f"{OUT}/fits/{{chain}}.parquet",
     log:
@@ -127,7 +127,7 @@ rule fit_weight:
     params:
         settings=plan.settings(range=plan["chains"]["range"]),
     shell:
-        command("fit_weight", "pre_run", "range")
+        command("sample.fit_weight", "pre_run", "range")
 
 
 rule run_chain:
@@ -135,7 +135,7 @@ rule run_chain:
     input:
         pool=f"{OUT}/pool.parquet",
         fit=f"{OUT}/fits/{{chain}}.parquet",
-        code=code("run_chain"),
+        code=code("sample.run_chain"),
     output:
         f"{OUT}/chains/{{chain}}.parquet",
     log:
@@ -150,4 +150,4 @@ rule run_chain:
             steps=plan.runs[wildcards.chain]["steps"], redraw_fraction=plan["chains"]["redraw_fraction"]
         ),
     shell:
-        command("run_chain", "pool", "fit")
+        command("sample.run_chain", "pool", "fit")

@@ -1,4 +1,4 @@
-# steps/config.py closes every object to unknown keys, and requires all its keys unless `required` is given.
+# steps/planning/config.py closes every object to unknown keys, and requires all its keys unless `required` is given.
 $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 properties:

@@ -8,7 +8,7 @@ import json
 import sys
 from pathlib import Path
 
-from steps.job import Job
+from steps.shared.job import Job
 from tailboot.errors import InputError
 from tailboot.runtime.workers import working
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import erf
 
-from steps.job import Job
+from steps.shared.job import Job
 from tailboot.plots.style import line, new_figure, save
 
 

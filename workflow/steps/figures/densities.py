@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from steps.histograms import rebin, stored_histogram
-from steps.job import Job
+from steps.shared.histograms import rebin, stored_histogram
+from steps.shared.job import Job
 from tailboot.arrays import Floats
 from tailboot.estimators.recipe.density import Histogram
 from tailboot.plots.style import line, new_figure, save

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steps.job import Job
+from steps.shared.job import Job
 from tailboot.plots.style import new_figure, save
 
 MOST_POINTS = 50_000

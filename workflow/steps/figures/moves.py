@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steps.job import Job
+from steps.shared.job import Job
 from tailboot.plots.style import marked_line, new_figure, save
 
 

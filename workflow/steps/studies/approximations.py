@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from steps.experiment import bootstrap_null, read_pool, simulate, stream
-from steps.job import Job
-from steps.studies.tails import curve_to, levels_of, read_off
+from steps.shared.curves import curve_to, levels_of, read_off
+from steps.shared.experiment import bootstrap_null, read_pool, simulate, stream
+from steps.shared.job import Job
 from tailboot.arrays import Floats
 from tailboot.estimators.estimate import LN10, TailCurve
 from tailboot.estimators.limits.scaling import subsample_null

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from steps.experiment import bootstrap_null, read_pool, stream
-from steps.job import Job
-from steps.studies.recipe import Truth
+from steps.shared.experiment import bootstrap_null, read_pool, stream
+from steps.shared.job import Job
+from steps.shared.recipe import Truth
 from tailboot.arrays import Floats
 from tailboot.estimators.chain.learnt import learnt_tail
 from tailboot.estimators.estimate import Goal

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from steps.experiment import bootstrap_null, read_pool, stream
-from steps.job import Job
-from steps.studies.tails import curve_to, levels_of
+from steps.shared.curves import curve_to, levels_of
+from steps.shared.experiment import bootstrap_null, read_pool, stream
+from steps.shared.job import Job
 from tailboot.estimators.chain.learnt import learnt_tail
 from tailboot.estimators.estimate import LN10, Estimate, Goal
 from tailboot.estimators.recipe.tail import recipe_tail

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from steps.experiment import bootstrap_null, read_pool, stream
-from steps.job import Job
-from steps.studies.recipe import Truth
+from steps.shared.experiment import bootstrap_null, read_pool, stream
+from steps.shared.job import Job
+from steps.shared.recipe import Truth
 from tailboot.estimators.recipe.density import range_crossings
 from tailboot.resampling.scheme import move_of_fraction
 from tailboot.resampling.walk import Walker

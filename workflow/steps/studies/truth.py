@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from steps.experiment import bootstrap_null, read_pool, stream
-from steps.histograms import range_of
-from steps.job import Job
-from steps.studies.recipe import Recipe
+from steps.shared.experiment import bootstrap_null, read_pool, stream
+from steps.shared.histograms import range_of
+from steps.shared.job import Job
+from steps.shared.recipe import Recipe
 from tailboot.arrays import Floats
 from tailboot.estimators.recipe.density import Histogram, cells_of
 from tailboot.estimators.recipe.markov import count_covariance, normalised_covariance

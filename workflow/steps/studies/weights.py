@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from steps.experiment import bootstrap_null, read_pool, simulate, stream
-from steps.job import Job
-from steps.studies.recipe import Recipe, Truth
+from steps.shared.experiment import bootstrap_null, read_pool, simulate, stream
+from steps.shared.job import Job
+from steps.shared.recipe import Recipe, Truth
 from tailboot.estimators.chain.ladder import Climber
 from tailboot.estimators.estimate import Goal
 from tailboot.estimators.recipe.fit import fit_weight, reciprocal_weight

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy.special import chdtrc
 
-from steps.job import Job
-from steps.tables.claims import claims_table, text_macros
-from steps.tables.latex import ABSENT, count, fixed, measured, number, percent, table, write_all
-from steps.tables.results import Results
-from steps.tables.source_macros import source_macros
+from steps.shared.job import Job
+from steps.shared.latex import ABSENT, count, fixed, measured, number, percent, table, write_all
+from steps.tables.parts.claims import claims_table, text_macros
+from steps.tables.parts.results import Results
+from steps.tables.parts.source_macros import source_macros
 from tailboot.estimators.recipe.density import chi_square
 from tailboot.sigma import sigma_of
 

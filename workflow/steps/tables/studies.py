@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from steps.histograms import rebin, stored_histogram
-from steps.job import Job, Stored
-from steps.tables.latex import ABSENT, count, fixed, macros, measured, number, percent, table, write_all
+from steps.shared.histograms import rebin, stored_histogram
+from steps.shared.job import Job, Stored
+from steps.shared.latex import ABSENT, count, fixed, macros, measured, number, percent, table, write_all
 
 Section = tuple[str, dict[str, Any]]
 

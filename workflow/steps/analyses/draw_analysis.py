@@ -1,0 +1,21 @@
+"""An analysis, as `tailboot test --plot` draws it."""
+
+import math
+
+import numpy as np
+
+from steps.shared.job import Job
+from tailboot.estimators.estimate import TailCurve
+from tailboot.plots.style import save
+from tailboot.plots.tail import plot_tail
+
+
+def run(job: Job) -> None:
+    stored = job.read("result")
+    values, result = stored.parameters, stored.parameters["result"]
+    title = f"{values['analysis']['name']}: {values['headline']}"
+    observed = math.nan if result["observed"] is None else result["observed"]
+    histories = [np.array(history) for history in values["histories"]]
+    save(
+        plot_tail(TailCurve(**stored.columns), observed, histories, title, bool(result["scan"])), *job.outputs
+    )

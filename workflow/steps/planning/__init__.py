@@ -1,0 +1,1 @@
+"""What Snakemake imports to plan the jobs. Nothing here may be slow to import."""

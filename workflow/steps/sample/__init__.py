@@ -1,0 +1,1 @@
+"""The source paper's runs: the pool, plain draws, fits and chains."""

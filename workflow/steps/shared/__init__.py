@@ -1,0 +1,1 @@
+"""What several steps need: their files, the experiment, histograms and LaTeX."""
