@@ -32,6 +32,7 @@ lint: setup
 	$(BIN)/python $(BIN)/snakefmt --check Snakefile workflow/rules
 	@# All rules share one environment, so the lint that asks for one each does not apply.
 	! $(RUN) snakemake --lint 2>&1 | grep -E '^ +\* |Error' | grep -v 'conda environment'
+	PYTHONPATH=workflow $(BIN)/python $(BIN)/lint-imports --no-cache --no-logo
 	$(RUN) mypy
 
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
