@@ -1,9 +1,11 @@
 """The command's options. Nothing heavy is imported here, so that help is instant."""
 
 import argparse
-from typing import NoReturn
+import re
+from typing import Any, NoReturn
 
 from tailboot import defaults
+from tailboot.command.data_flags import SIGNED_FLAGS, add_data_flags, names
 from tailboot.errors import InputError
 
 
@@ -11,9 +13,14 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
 
-
-def names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",")]
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        joined: list[str] = []
+        for word in args or ():
+            if joined and joined[-1] in SIGNED_FLAGS and re.match(r"-(?!-[a-z]|h$)", word):
+                joined[-1] += f"={word}"
+            else:
+                joined.append(word)
+        return super().parse_known_args(None if args is None else joined, namespace)
 
 
 def numbers(text: str) -> float | list[float]:
@@ -32,20 +39,18 @@ def build_parser() -> argparse.ArgumentParser:
         usage="%(prog)s FILE FILE [options]\n       %(prog)s FILE --label COLUMN [options]",
     )
     test.add_argument(
-        "files", nargs="+", metavar="FILE", help="CSV, TSV, text, Parquet, NumPy or file.root:tree"
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="text, Parquet, Arrow, NumPy or file.root:tree; a quoted glob of them; or a Parquet folder",
     )
 
-    data = test.add_argument_group("data").add_argument
-    data("--columns", type=names, metavar="A,B", help="columns to test (default: all numeric but an index)")
+    data = add_data_flags(test).add_argument
     data("--label", metavar="COLUMN", help="split one file by a two-valued column, or a cut: 'abs(eta)<1.2'")
-    data("--weights", metavar="COLUMN", help="event weights")
+    data("--groups", type=names, metavar="A,B", help="the two values of --label to compare")
     data("--background", nargs="+", default=[], metavar="FILE", help="a background sample for each FILE")
     data("--purity", type=numbers, metavar="P[,P]", help="signal fraction of the samples, with --background")
     data("--standardize", "--standardise", action="store_true", help="scale columns to unit pooled variance")
-    data("--rows", type=int, metavar="N", help="use only the first N rows of each file")
-    data("--drop-missing", action="store_true", help="drop rows with missing values, and count them")
-    data("--decimal", choices=("point", "comma"), help="the decimal mark, where a file is ambiguous")
-    data("--header", choices=("yes", "no"), help="whether there is a header, where a file is ambiguous")
 
     how = test.add_argument_group("test").add_argument
     how(

@@ -3,38 +3,30 @@
 import argparse
 import contextlib
 import json
-import os
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from tailboot.command.data_flags import reading_fields
+from tailboot.command.outputs import check_outputs
 from tailboot.command.verdict import headline, summary, verdict
-from tailboot.errors import InputError
-from tailboot.files.formats import split_source
-from tailboot.files.selection import DECIMAL_MARKS, Samples, Selection, load_samples
+from tailboot.files.selection import Samples, Selection, load_samples
 from tailboot.procedures.energy_test import energy_test
 from tailboot.procedures.result import Result
 from tailboot.runtime.workers import Progress
 
-_PICTURES = (".png", ".pdf", ".svg")
+_OUTPUTS = ("plot", "contributions", "contributions_plot")
 _SHARED = ("kernel", "null", "purity", "standardize", "threads", "max_seconds", "memory_gib")
 
 
 def run_test(options: argparse.Namespace) -> None:
-    _check_outputs(options)
+    check_outputs(options, _OUTPUTS, [*options.files, *options.background])
     selection = Selection(
-        files=options.files,
-        columns=options.columns,
+        options.files,
         label=options.label,
-        weights=options.weights,
+        groups=options.groups,
         background=options.background,
-        rows=options.rows,
-        drop_missing=options.drop_missing,
-        decimal=DECIMAL_MARKS[options.decimal],
-        header=None if options.header is None else options.header == "yes",
+        **reading_fields(options),
     )
     samples = load_samples(selection)
     shared = samples.arguments() | {name: getattr(options, name) for name in _SHARED}
@@ -65,6 +57,8 @@ def run_test(options: argparse.Namespace) -> None:
 def _write_contributions(
     options: argparse.Namespace, samples: Samples, result: Result, shared: dict[str, Any]
 ) -> None:
+    import pandas as pd
+
     from tailboot.files.storage import write_parquet
     from tailboot.plots.style import save
     from tailboot.plots.where import plot_differences
@@ -91,22 +85,6 @@ def _write_contributions(
         )
     if options.contributions_plot:
         save(plot_differences(samples.frames, samples.titles, found), options.contributions_plot)
-
-
-def _check_outputs(options: argparse.Namespace) -> None:
-    """Refuse before the work, and never write over an input."""
-    taken = {split_source(source)[0].resolve() for source in (*options.files, *options.background)}
-    for flag in ("plot", "contributions", "contributions_plot"):
-        if getattr(options, flag) is None:
-            continue
-        path, name = Path(getattr(options, flag)), "--" + flag.replace("_", "-")
-        if flag.endswith("plot") and path.suffix.lower() not in _PICTURES:
-            raise InputError(f"{name} needs a file name that ends in {', '.join(_PICTURES)}; got {path}")
-        if path.resolve() in taken:
-            raise InputError(f"{name} would write over {path}, which this command also uses")
-        if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-            raise InputError(f"{name}: cannot write {path}; its folder must exist and be writable")
-        taken.add(path.resolve())
 
 
 @contextlib.contextmanager

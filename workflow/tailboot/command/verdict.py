@@ -35,10 +35,10 @@ def _pvalue(result: Result) -> str:
 
 def verdict(result: Result, samples: Samples) -> str:
     rows = [
-        ("Samples" if i == 0 else "", f"{title}: {len(frame):,} events")
-        for i, (title, frame) in enumerate(zip(samples.titles, samples.frames, strict=True))
+        ("Samples" if i == 0 else "", f"{title}: {len(events):,} events")
+        for i, (title, events) in enumerate(zip(samples.titles, samples.events, strict=True))
     ]
-    rows.append(("Columns", ", ".join(samples.frames[0].columns)))
+    rows.append(("Columns", ", ".join(samples.columns)))
     error = f" +/- {result.statistic_error:.1g}" if result.statistic_error else ""
     width = "" if result.delta is None else f" at delta = {result.delta:.4g}"
     scan = f", the most significant of {len(result.scan)}; p allows for the scan" if result.scan else ""
@@ -55,5 +55,5 @@ def summary(result: Result, samples: Samples) -> dict[str, Any]:
     values = result.to_dict()
     if samples.dropped:
         values["warnings"].append(f"dropped {samples.dropped} row(s) with missing values")
-    columns, events = list(samples.frames[0].columns), [len(frame) for frame in samples.frames]
+    columns, events = samples.columns, [len(own) for own in samples.events]
     return values | {"columns": columns, "events": events, "dropped_rows": samples.dropped}

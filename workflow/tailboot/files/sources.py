@@ -4,6 +4,7 @@ Only the standard library is imported, so that the pipeline can list its inputs 
 """
 
 import glob
+import itertools
 import os
 from pathlib import Path
 
@@ -39,6 +40,15 @@ def split_source(source: str) -> tuple[str, str | None]:
     if colon and not _names_something(source) and _names_something(name):
         return name, part
     return source, None
+
+
+def fixed_folder(name: str) -> Path | None:
+    """The folder below which a folder's or glob's files lie, or None if `name` is that of one file."""
+    if os.path.isdir(name):
+        return Path(name)
+    if os.path.exists(name) or not _is_glob(name):
+        return None
+    return Path(*itertools.takewhile(lambda step: not _is_glob(step), Path(name).parts))
 
 
 def _names_something(name: str) -> bool:

@@ -1,0 +1,179 @@
+"""From sources to their selected rows: coordinates, weights and groups. Every command reads through here."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailboot.arrays import Bools, Floats, Ints
+from tailboot.errors import InputError
+from tailboot.files.columns import match_columns
+from tailboot.files.cuts import Cut
+from tailboot.files.grouping import Grouper, Grouping, Groups
+from tailboot.files.opening import read_table
+from tailboot.files.table import Column, Table, listed
+
+Gaps = list[tuple[str, Bools]]  # Columns, and the rows in which they have no usable value.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """Which rows and columns to take from a source."""
+
+    columns: Sequence[str] | None = None
+    weights: str | None = None
+    where: str | None = None  # A cut, such as "80 < M < 100".
+    rows: int | None = None  # Read only this many of each source's first rows, before any cut.
+    drop_missing: bool = False
+    decimal: str | None = None
+    header: bool | None = None
+
+
+@dataclass(frozen=True)
+class Events:
+    """The selected rows of one source. None of them has a missing value."""
+
+    source: str
+    coordinates: dict[str, Floats]  # Under the first source's names.
+    weights: Floats | None
+    groups: list[Groups]  # One for each grouping.
+    rows: Ints  # In the source, from 1.
+    dropped: int  # For their missing values.
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, chosen: Bools) -> "Events":
+        if chosen.all():
+            return self
+        return dataclasses.replace(
+            self,
+            coordinates={name: values[chosen] for name, values in self.coordinates.items()},
+            weights=None if self.weights is None else self.weights[chosen],
+            groups=[dataclasses.replace(own, codes=own.codes[chosen]) for own in self.groups],
+            rows=self.rows[chosen],
+        )
+
+
+def read_events(
+    sources: Sequence[str], reading: Reading, groupings: Sequence[Grouping] = ()
+) -> tuple[list[Events], list[str]]:
+    """Each source's events, with their columns matched, and notes on whatever was left out."""
+    if reading.rows is not None and reading.rows < 2:
+        raise InputError(f"--rows must be at least 2; got {reading.rows}")
+    tables = [read_table(source, reading.decimal, reading.header, reading.rows) for source in sources]
+    notes: list[str] = []
+    weights = _weight_columns(tables, reading.weights, notes)
+    plans = [_Plan(table, reading, groupings, own) for table, own in zip(tables, weights, strict=True)]
+    chosen = match_columns(tables, reading.columns, [plan.reserved() for plan in plans], notes)
+    names = [column.name for column in chosen[0]]
+    for grouper in plans[0].groupers:
+        for column in grouper.columns:
+            if column.name in names and not grouper.grouping.testable:
+                raise InputError(f"column {column.name!r} defines the samples, so it cannot also be tested")
+    if len(set(names)) < len(names):
+        raise InputError(f"{sources[0]}: more than one column is named {max(names, key=names.count)!r}")
+    events = [
+        plan.read(dict(zip(names, own, strict=True)), notes) for plan, own in zip(plans, chosen, strict=True)
+    ]
+    return events, [note for table in tables for note in table.notes()] + notes
+
+
+def _weight_columns(tables: Sequence[Table], name: str | None, notes: list[str]) -> list[Column | None]:
+    """Simulation has weights where data has none, so one source with the column is enough."""
+    if name is None:
+        return [None] * len(tables)
+    if not any(table.matches(name) for table in tables):
+        tables[0].find(name)
+    bare = [table for table in tables if not table.matches(name)]
+    notes += [f"{table.source}: there is no column {name!r}, so each event has weight 1" for table in bare]
+    return [table.find(name) if table.matches(name) else None for table in tables]
+
+
+class _Plan:
+    """What one table must yield. All of it is announced before any is read, so that one pass is enough."""
+
+    def __init__(
+        self, table: Table, reading: Reading, groupings: Sequence[Grouping], weights: Column | None
+    ) -> None:
+        self.table, self.reading, self.weights = table, reading, weights
+        self.where = None if reading.where is None else Cut(reading.where, table)
+        self.groupers = [Grouper(grouping, table) for grouping in groupings]
+        if weights is not None:
+            weights.expect("numbers")
+
+    def reserved(self) -> list[Column]:
+        labels = [column for grouper in self.groupers for column in grouper.columns]
+        return labels if self.weights is None else [*labels, self.weights]
+
+    def read(self, columns: dict[str, Column], notes: list[str]) -> Events:
+        source = self.table.source
+        for column in columns.values():
+            column.expect("numbers")
+        coordinates = {name: column.numbers() for name, column in columns.items()}
+        gaps: Gaps = [(columns[name].name, ~np.isfinite(values)) for name, values in coordinates.items()]
+        weights = None
+        if self.weights is not None:
+            weights = self.weights.numbers().astype(float, copy=False)
+            gaps.append((self.weights.name, ~np.isfinite(weights)))
+
+        selected = np.ones(len(gaps[0][1]), bool)
+        undecided = ~selected
+        if self.where is not None:
+            outcome = self.where.apply()
+            selected, undecided = ~outcome.fails, _any(outcome.gaps)
+            if not selected.any():
+                raise InputError("; ".join([f"{source}: no row passes {self.where.text!r}", *outcome.notes]))
+            gaps = outcome.gaps + gaps
+            notes += outcome.notes
+            self._refuse_empty(outcome.gaps, selected, "")
+        groups = []
+        for grouper in self.groupers:
+            found = grouper.sort(selected & ~undecided)
+            groups.append(found.groups)
+            selected &= ~found.unwanted
+            gaps += found.gaps
+            notes += found.notes
+
+        incomplete = _any(gaps) & selected
+        if incomplete.any():
+            self._check_gaps(gaps, selected, incomplete, groups)
+            notes.append(f"{source}: dropped {incomplete.sum()} row(s) with missing values")
+        rows = np.arange(1, len(selected) + 1)
+        events = Events(source, coordinates, weights, groups, rows, int(incomplete.sum()))
+        return events.take(selected & ~incomplete)
+
+    def _check_gaps(self, gaps: Gaps, selected: Bools, incomplete: Bools, groups: list[Groups]) -> None:
+        """Advise --drop-missing only where it would leave something to test."""
+        self._refuse_empty(gaps, selected, "" if selected.all() else " among the selected rows")
+        for grouper, own in zip(self.groupers, groups, strict=True):
+            for code in range(len(own.titles)) if grouper.grouping.pair else ():
+                self._refuse_empty(gaps, selected & (own.codes == code), f" where {own.describe(code)}")
+        if (incomplete == selected).all():
+            names = listed(dict.fromkeys(repr(name) for name, gap in gaps if (gap & selected).any()), 30)
+            raise InputError(
+                f"{self.table.source}: every row lacks a value in one of {names}; choose with --columns"
+            )
+        if not self.reading.drop_missing:
+            row = int(incomplete.argmax())
+            name = next(name for name, gap in gaps if gap[row])
+            raise InputError(
+                f"{self.table.source}: {self.table.place(row)}, column {name!r}: the value is "
+                f"missing or infinite; --drop-missing drops the {incomplete.sum()} such row(s)"
+            )
+
+    def _refuse_empty(self, gaps: Gaps, rows: Bools, scope: str) -> None:
+        if rows.any() and (empty := dict.fromkeys(repr(name) for name, gap in gaps if gap[rows].all())):
+            raise InputError(
+                f"{self.table.source}: column(s) {listed(empty, 30)} are empty{scope}: every value is "
+                "missing or infinite; use other columns"
+                + ("" if self.reading.columns else ", by naming them in --columns")
+            )
+
+
+def _any(gaps: Gaps) -> Bools:
+    found = np.zeros_like(gaps[0][1])
+    for _, gap in gaps:
+        found |= gap
+    return found

@@ -1,0 +1,103 @@
+"""Sorting a table's rows into groups, by a column's values or by a cut."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailboot.arrays import Bools, Ints
+from tailboot.errors import InputError
+from tailboot.files.cut_syntax import looks_like_cut
+from tailboot.files.cuts import Cut
+from tailboot.files.labels import among, codes_of, read_labels
+from tailboot.files.numerals import is_missing
+from tailboot.files.table import Cells, Table, listed
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """A label-like column, as a person asks for it."""
+
+    by: str  # A column, or a cut.
+    only: Sequence[str] | None = None  # Keep the rows with these values, in this order.
+    named: Sequence[str] = ()  # Values, such as a control, that count even if they look like NA.
+    pair: bool = False  # There must be two groups.
+    testable: bool = False  # Its columns may also be tested, if they are asked for.
+
+
+@dataclass(frozen=True)
+class Groups:
+    column: str | None  # None for a cut.
+    titles: list[str]  # Equal values have equal titles, whatever their files' formats.
+    codes: Ints  # Each row's place in `titles`.
+
+    def describe(self, code: int) -> str:
+        return self.titles[code] if self.column is None else f"{self.column} = {self.titles[code]}"
+
+
+@dataclass(frozen=True)
+class Sorted:
+    groups: Groups
+    unwanted: Bools  # Rows of a group that was not asked for.
+    gaps: list[tuple[str, Bools]]  # Columns, and the rows that their missing values leave with no group.
+    notes: list[str]
+
+
+class Grouper:
+    """A grouping on one table."""
+
+    def __init__(self, grouping: Grouping, table: Table) -> None:
+        self.grouping, self.table = grouping, table
+        is_cut = not table.matches(grouping.by) and looks_like_cut(grouping.by)
+        if is_cut and grouping.only is not None:
+            raise InputError(f"--groups picks values of a column, but {grouping.by!r} is a cut")
+        self.cut = Cut(grouping.by, table) if is_cut else None
+        self.columns = self.cut.columns if self.cut else [table.find(grouping.by)]
+        if not is_cut:
+            self.columns[0].expect("cells")
+
+    def sort(self, selected: Bools) -> Sorted:
+        """Only values that occur in the `selected` rows make groups."""
+        by, only = self.grouping.by, self.grouping.only
+        if self.cut:
+            outcome = self.cut.apply()
+            titles = [by, f"not ({by})" if len(self.cut.columns) > 1 else f"not {by}"]
+            groups = Groups(None, titles, outcome.fails.astype(np.int32))
+            return Sorted(groups, np.zeros_like(selected), outcome.gaps, outcome.notes)
+
+        pair = self.grouping.pair and only is None
+        every = read_labels(self.columns[0], [*self.grouping.named, *(only or ())], pair)
+        labels = among(every, selected)
+        if pair and labels.texts:
+            labels = self._pair(labels)
+        missing = (labels if only is None else every).codes < 0
+        if only is not None and labels.texts:
+            labels = self._chosen(labels, only)
+        groups = Groups(by, labels.texts, labels.codes)
+        return Sorted(groups, (labels.codes < 0) & ~missing, [(self.columns[0].name, missing)], [])
+
+    def _pair(self, labels: Cells) -> Cells:
+        words = [text for text in labels.texts if not is_missing(text)]
+        if len(words) == 2:  # Beside two others, a word such as "none" is a gap.
+            return labels.renamed(labels.texts, words)
+        if len(labels.texts) == 2:
+            return labels
+        way_on = "; pick two with --groups A,B, give a cut, or compare them all with `tailboot groups`"
+        raise InputError(
+            f"{self.table.source}: label column {self.grouping.by!r} must have two values, but has "
+            f"{len(labels.texts)}: {listed(labels.texts)}{way_on if len(labels.texts) > 2 else ''}"
+        )
+
+    def _chosen(self, labels: Cells, values: Sequence[str]) -> Cells:
+        chosen = []
+        for value in values:
+            codes = codes_of(value, labels.texts)
+            if len(codes) != 1:
+                raise InputError(
+                    f"{self.table.source}: label column {self.grouping.by!r} has no value {value!r} in the "
+                    f"selected rows; it has {listed(labels.texts, 30)}"
+                )
+            chosen.append(labels.texts[codes[0]])
+        if len(set(chosen)) < len(chosen):
+            raise InputError(f"--groups names one value twice: {', '.join(values)}")
+        return labels.renamed(labels.texts, chosen)

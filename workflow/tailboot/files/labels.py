@@ -1,0 +1,64 @@
+"""A column's values as labels: which are missing, which are the same, and which one a person means."""
+
+import unicodedata
+from collections.abc import Collection, Sequence
+from decimal import Decimal, InvalidOperation
+
+import numpy as np
+
+from tailboot.arrays import Bools
+from tailboot.files.numerals import is_missing
+from tailboot.files.table import Cells, Column
+
+_TRUTHS = {"false": "False", "true": "True"}
+
+
+def read_labels(column: Column, named: Collection[str] = (), pair: bool = False) -> Cells:
+    """The column's values in order, by number if all are numbers. Missing ones have the code -1.
+
+    A marker such as NA is a value if it is `named`, or if a `pair` of values is needed and it is one.
+    """
+    cells = column.cells()
+    texts = [tidy(text) for text in cells.texts]
+    distinct = {text for text in texts if text.lower() not in ("", "nan")}
+    # These are more often a dose or a charge than a gap.
+    meant = {"none", *(("-", "–") if "+" in distinct else ()), *map(tidy, named)}
+    values = {text for text in distinct if not is_missing(text)}
+    values = distinct if pair and len(values) < 2 else values | (distinct & meant)
+    if all(text.lower() in _TRUTHS for text in values):
+        texts = [_TRUTHS.get(text.lower(), text) for text in texts]
+        values = {_TRUTHS[text.lower()] for text in values}
+    numbers = {text: number for text in values if (number := exact_number(text)) is not None}
+    order = sorted(values)
+    return cells.renamed(texts, sorted(order, key=numbers.__getitem__) if numbers.keys() == values else order)
+
+
+def among(labels: Cells, rows: Bools) -> Cells:
+    """With only the values that occur in these rows. Other values become missing."""
+    counts = np.bincount(labels.codes[rows] + 1, minlength=len(labels.texts) + 1)[1:]
+    return labels.renamed(labels.texts, [text for text, n in zip(labels.texts, counts, strict=True) if n])
+
+
+def codes_of(value: str, texts: Sequence[str]) -> list[int]:
+    """Which of the texts a person means: the same one, or else the same number or truth value."""
+    value = tidy(value)
+    if value in texts:
+        return [texts.index(value)]
+    wanted = number_or_truth(value)
+    return [] if wanted is None else [i for i, text in enumerate(texts) if number_or_truth(text) == wanted]
+
+
+def tidy(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip()
+
+
+def exact_number(text: str) -> Decimal | None:
+    try:
+        number = Decimal(text.replace("−", "-"))
+    except InvalidOperation:
+        return None
+    return None if number.is_nan() or "_" in text else number
+
+
+def number_or_truth(text: str) -> Decimal | None:
+    return Decimal(text.lower() == "true") if text.lower() in _TRUTHS else exact_number(text)
