@@ -8,8 +8,8 @@ from tailboot import defaults
 from tailboot.arrays import Floats, Ints
 from tailboot.checks import one_of
 from tailboot.errors import InputError
+from tailboot.events.door import as_events
 from tailboot.events.pool import Pool
-from tailboot.events.samples import as_events
 from tailboot.kernels.functions import Kernel
 from tailboot.kernels.lowrank import double_centred
 from tailboot.kernels.registry import make_kernels
