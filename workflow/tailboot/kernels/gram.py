@@ -9,9 +9,11 @@ import numpy as np
 from tailboot.arrays import Floats
 from tailboot.events.pool import Pool
 from tailboot.kernels.functions import Kernel
+from tailboot.kernels.lowrank import find_basis
 from tailboot.runtime.workers import Workers
 
 TILE = 512  # A tile of K this wide stays in cache.
+SKETCH_RANK = 384
 
 
 class Gram(Protocol):
@@ -25,6 +27,13 @@ class Gram(Protocol):
 
     def quadratic(self, vectors: Floats) -> Floats:
         """yKyᵀ for each row y."""
+
+    def moments(self, copies: Floats) -> tuple[Floats, Floats]:
+        """Σⱼ Kᵢⱼ·copiesⱼ and Σⱼ Kᵢⱼ²·copiesⱼ, in double precision."""
+
+    @property
+    def sketch(self) -> "Gram":
+        """A stand-in whose products are cheap, good for leading eigenfunctions once it is centred."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,13 @@ class DenseGram:
 
     def quadratic(self, vectors: Floats) -> Floats:
         return _row_products(self.apply(vectors), vectors)
+
+    def moments(self, copies: Floats) -> tuple[Floats, Floats]:
+        return self.rows @ copies, np.einsum("ij,ij,j->i", self.rows, self.rows, copies)
+
+    @property
+    def sketch(self) -> "DenseGram":
+        return self
 
 
 @dataclass(frozen=True)
@@ -64,6 +80,14 @@ class FactoredGram:
     def quadratic(self, vectors: Floats) -> Floats:
         sums = vectors @ (self.single if vectors.dtype == np.float32 else self.rows)
         return _row_products(sums, sums)
+
+    def moments(self, copies: Floats) -> tuple[Floats, Floats]:
+        rows = self.rows
+        return rows @ (copies @ rows), _row_products(rows @ ((rows.T * copies) @ rows), rows)
+
+    @property
+    def sketch(self) -> "FactoredGram":
+        return self
 
 
 @dataclass(frozen=True)
@@ -98,6 +122,31 @@ class StreamedGram:
             self.workers.report("summing pairs", 1 - (1 - start / len(self.points)) ** 2)
             total += part
         return total
+
+    def moments(self, copies: Floats) -> tuple[Floats, Floats]:
+        first, second = copies * self.weights, copies * self.weights**2
+
+        def band(start: int) -> Floats:
+            sums = np.zeros((2, len(self.points[start : start + TILE])))
+            for row in self._starts:
+                self.workers.check()
+                tile = self.kernel(self.points[row : row + TILE], self.points[start : start + TILE])
+                sums += first[row : row + TILE] @ tile, second[row : row + TILE] @ tile**2
+            return sums
+
+        sums, squares = np.concatenate(list(self.workers.map(band, self._starts)), axis=1)
+        return sums * self.weights, squares * self.weights**2
+
+    @cached_property
+    def sketch(self) -> FactoredGram:
+        size = len(self.points)
+        pool = Pool(
+            self.points, None if (self.weights == 1).all() else self.weights, np.arange(size), (size,)
+        )
+        basis = find_basis(pool, self.kernel, min(SKETCH_RANK, size))
+        features = np.empty((size, len(basis.centre)), np.float32)
+        basis.fill(features, pool, self.workers)
+        return FactoredGram(features)
 
     @property
     def _starts(self) -> range:
