@@ -54,12 +54,12 @@ def _draw_counts(scheme: Scheme, order: Ints, counts: Ints, rng: State) -> None:
     for group in range(len(counts)):
         for point in range(counts.shape[1]):
             counts[group, point] = 0
-    if scheme.kind != REDRAW:
+    if scheme.kind != REDRAW or len(scheme.movers):
         draw_order(scheme, order, rng)
         for slot in range(len(order)):
             counts[scheme.group[slot], order[slot]] += 1
         return
-    # A bootstrap needs no order, and takes two events from each random word.
+    # A bootstrap without batches needs no order, and takes two events from each random word.
     for group in range(len(counts)):
         size, available = scheme.units[group, 1], scheme.units[group, 3]
         tally, pool = counts[group], scheme.pool[scheme.units[group, 2] :]

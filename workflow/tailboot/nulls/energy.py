@@ -73,7 +73,7 @@ class EnergyNull:
         return np.concatenate([statistic_of_terms(self.form, terms) for terms in batches])
 
     def statistic(self, order: Ints) -> float:
-        return float(self._evaluate(count_points(self.scheme, order, self.points)[None])[0])
+        return float(self.evaluate(count_points(self.scheme, order, self.points)[None])[0])
 
     def extreme_orders(self) -> list[Ints]:
         """Splits along the leading eigenfunctions, and around the points where those are most extreme."""
@@ -100,9 +100,9 @@ class EnergyNull:
     def enumerate(self) -> Iterator[tuple[Floats, Floats]]:
         batch = max(256, 100_000 // self.points)
         for counts, log_p in enumerate_counts(self.scheme, self.points, batch):
-            yield self._evaluate(counts), log_p
+            yield self.evaluate(counts), log_p
 
-    def _evaluate(self, counts: Floats) -> Floats:
+    def evaluate(self, counts: Floats) -> Floats:
         return statistic_of_terms(self.form, terms_of_counts(self.form, self.grams, counts))
 
     def _sorted_by(self, direction: Floats) -> Ints:
