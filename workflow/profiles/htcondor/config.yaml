@@ -11,12 +11,12 @@ rerun-incomplete: true
 
 default-resources:
   getenv: "'True'"
-  # The plugin does not read the rules' mem_mb. This covers the largest of them, and doubles on a retry.
-  htcondor_request_mem_mb: 3000 * 2 ** (attempt - 1)
+  # The plugin reads neither mem_mb nor runtime. These cover every rule but run_analysis, which sets its own.
+  htcondor_request_mem_mb: 1000 * 2 ** (attempt - 1)
   htcondor_request_disk_mb: 1000
   classad_MaxRuntime: 3600 * attempt # CERN's pool stops a job after this many seconds.
 
-# Jobs of a few seconds are sent in batches.
+# Jobs of a few seconds are sent in batches. A batch's members run side by side.
 groups:
   draw_shard: shards
   draw_pre_run: chains
@@ -24,3 +24,6 @@ groups:
   run_chain: chains
   draw_vanilla: chains
   estimate_density: chains
+group-components:
+  shards: 4
+  chains: 4
