@@ -1,19 +1,12 @@
 import numpy as np
 import pytest
 import yaml
-from snakemake.utils import update_config
 
-from checkout import ROOT, Checkout
-from steps.planning.config import ConfigError, Plan
+from checkout import Checkout, plan
+from steps.planning.config import ConfigError
 from steps.shared.cells import Cells
 from steps.shared.histograms import rebin
 from steps.shared.job import Stored
-
-
-def plan(changes):
-    config = yaml.safe_load((ROOT / "config.yaml").read_text())
-    update_config(config, yaml.safe_load(changes))
-    return Plan(config)
 
 
 @pytest.mark.parametrize(
@@ -34,20 +27,24 @@ def plan(changes):
         ("analyses: [{name: '%', files: [a, b]}]", r"analyses\[0\].name: '%'"),
         ("analyses: [{name: a b, files: [a, b]}, {name: a_b, files: [a, b]}]", "'a_b' would share its files"),
         ("analyses: [{name: a, files: [a]}]", r"analyses\[0\].files"),
+        ("analyses: [{name: a, files: [a], label: b, groups: [c]}]", r"analyses\[0\].groups"),
+        ("analyses: [{name: a, files: [a, b], groups: [c, d]}]", "give a label too"),
+        ("analyses: [{name: a, files: [a, b], kernel: gauss}]", "'gauss' is not one of .*'gaussian'"),
     ],
 )
 def test_bad_config_names_the_key(changes, message):
     with pytest.raises(ConfigError, match=message):
-        plan(changes)
+        plan(yaml.safe_load(changes))
 
 
 def test_yaml_is_read_as_it_was_meant():
-    read = plan(
+    changes = (
         "{reference: {draws: 6e6}, chains: {range: [-1e-3, 2e-2]}, "
         "analyses: [{name: a, files: [a, b], null: bootstrap}]}"
     )
+    read = plan(yaml.safe_load(changes))
     assert [read.shard_draws(shard) for shard in read.shards] == [2_500_000, 2_500_000, 1_000_000]
-    assert (read.runs["long-2"]["range"], read.analyses["a"]["null"]) == ([-0.001, 0.02], "bootstrap")
+    assert (read.runs["long-2"]["range"], read.analyses["a"].options["null"]) == ([-0.001, 0.02], "bootstrap")
 
 
 def test_bad_config_stops_before_any_job(tmp_path):

@@ -90,7 +90,9 @@ def test_a_full_disk_is_reported(copy):
 
 
 def test_a_read_only_install_works(copy):
-    shutil.rmtree(copy.path / "workflow/tailboot/nulls/__pycache__")
+    copy.own_library()
+    for compiled in list((copy.path / "workflow").rglob("*.nb[ic]")):
+        compiled.unlink()
     prefix = in_private_mounts("mount --bind -o ro workflow workflow")
     # The home folder is read-only too, so there is nowhere at all to cache compiled code.
     nowhere = [f"{name}={copy.path}/workflow" for name in ("HOME", "XDG_CACHE_HOME", "PYTHONPATH")]

@@ -87,7 +87,7 @@ def test_only_what_an_edit_affects_reruns(copy):
         "write_manifest",
         "all",
     }
-    copy.edit("workflow/tailboot/resampling/walk.py", "moved = 0", "moved = 0 * stride")
+    copy.edit("workflow/tailboot/resampling/walk.py", "\nimport ", "\n# An edit.\nimport ")
     assert copy.planned() >= SAMPLING
 
 
@@ -116,23 +116,29 @@ def test_another_experiment_gets_a_range_that_fits(copy):
 
 
 def test_verify_fails_with_the_printed_acceptance_ratio(copy):
-    copy.edit(
-        "workflow/tailboot/resampling/walk.py",
-        "accepts(log_f, new_log_f, rng)",
-        "accepts(new_log_f, log_f, rng)",
-    )
+    # The ratio upside down is the right ratio for 1/f. Putting it so spares compiling the chain again.
+    step = "workflow/steps/sample/run_chain.py"
+    copy.edit(step, ".advance(weight,", ".advance(Weight(weight.knots, -weight.log_f),")
+    copy.edit(step, "trace.log_f", "weight.at(trace.t)")
     copy.run("results-reduced/chains/main.parquet", "--allowed-rules", "run_chain")
     assert "FAIL main" in copy.run(
         "results-reduced/verified.txt", "--allowed-rules", "check_numbers", succeeds=False
     )
 
 
-def test_an_analysis_name_stays_text(copy):
-    name = "50% of B_s & $(touch hacked) $x^ {μ}"
-    source = copy.path / "my $data & more.csv"
-    source.write_text((copy.path / "examples/decays.csv").read_text().replace("m12", "m_12 [%]"))
-    copy.run("analyses", analyses=[{"name": name, "files": [source.name], "label": "flavour", "rows": 320}])
+def test_an_analysis_name_and_its_cuts_stay_text(copy):
+    name, tag = "50% of B_s & $(touch hacked) $x^ {μ}", "it's {wildcards} `touch hacked` $HOME"
+    source = copy.path / "my $data & {more}.csv"
+    events = pd.read_csv(copy.path / "examples/decays.csv").rename(columns={"m12": "m_12 [%]"})
+    events.assign(note=[tag, "other"] * (len(events) // 2)).to_csv(source, index=False)
+    options = {"files": [source.name], "label": "flavour", "where": f'note == "{tag}"', "precision": 1}
+    copy.run(analyses=[options | {"name": name}])
     assert not list(copy.path.rglob("hacked"))
+    (result,) = copy.results.glob("analyses/50*.json")
+    assert sum(json.loads(result.read_text())["events"]) == len(events) // 2
+    manifest = json.loads((copy.results / "manifest.json").read_text())
+    assert manifest["config"]["analyses"][0].items() >= options.items()
+    assert manifest["data_sha256"] == {name: {source.name: hashlib.sha256(source.read_bytes()).hexdigest()}}
     (figure,) = copy.results.glob("figures/analysis_50*.pdf")
     assert "50% of B_s & $(touch hacked) $x^" in text_of(figure)
     if shutil.which("latexmk"):
@@ -143,3 +149,4 @@ def test_an_analysis_name_stays_text(copy):
             ["latexmk", "-pdf", "-halt-on-error", "t.tex"], cwd=copy.path, check=True, capture_output=True
         )
         assert "50% of B_s & $(touch hacked)" in text_of(copy.path / "t.pdf")
+        assert "{wildcards}" in text_of(copy.path / "t.pdf")

@@ -9,10 +9,22 @@ ANALYSIS_OUTPUTS = [
 ]
 
 
+def analysis_of(wildcards):
+    return plan.analyses[wildcards.analysis]
+
+
+def analysis_memory(wildcards, attempt):
+    return memory(analysis_of(wildcards).mem_mb)(wildcards, attempt)
+
+
+def analysis_minutes(wildcards, attempt):
+    return minutes(analysis_of(wildcards).minutes)(wildcards, attempt)
+
+
 rule run_analysis:
     """A test on the user's files."""
     input:
-        files=lambda wildcards: plan.analysis_files(wildcards.analysis),
+        data=lambda wildcards: analysis_of(wildcards).inputs,
         code=code("analyses.run_analysis"),
     output:
         f"{OUT}/analyses/{{analysis}}.parquet",
@@ -25,12 +37,16 @@ rule run_analysis:
         analysis=r"[a-z0-9-]+",
     threads: 2
     resources:
-        mem_mb=memory(3000),
-        runtime=minutes(15),
+        mem_mb=analysis_memory,
+        runtime=analysis_minutes,
+        # The same for HTCondor, whose plugin reads neither. Its profile cannot work them out.
+        htcondor_request_mem_mb=analysis_memory,
+        classad_MaxRuntime=lambda wildcards, attempt: 60 * analysis_minutes(wildcards, attempt),
     params:
-        settings=lambda wildcards: plan.settings(analysis=plan.analyses[wildcards.analysis]),
+        settings=lambda wildcards: plan.settings(analysis=analysis_of(wildcards).options),
+        data_digest=lambda wildcards: analysis_of(wildcards).digest,
     shell:
-        command("analyses.run_analysis", "files")
+        command("analyses.run_analysis")
 
 
 rule draw_analysis:

@@ -9,6 +9,7 @@ rule write_manifest:
             *plan.data_files,
             *results("studies", ["truth", *STUDIES]),
         ],
+        analyses=[str(analysis.result) for analysis in plan.analyses.values()],
         code=code("provenance.write_manifest"),
     output:
         report(f"{OUT}/manifest.json", caption="../report/manifest.rst", category="Paper"),
@@ -19,9 +20,10 @@ rule write_manifest:
         mem_mb=memory(500),
         runtime=minutes(10),
     params:
-        settings=plan.settings(config=plan.values, commit=commit()),
+        # A function, since Snakemake would take braces in the user's text for wildcards.
+        settings=lambda wildcards: plan.settings(config=plan.values, commit=commit()),
     shell:
-        command("provenance.write_manifest", "results")
+        command("provenance.write_manifest", "results", "analyses")
 
 
 rule check_numbers:

@@ -1,4 +1,5 @@
-# steps/planning/config.py closes every object to unknown keys, and requires all its keys unless `required` is given.
+# steps/planning/config.py closes every object to unknown keys, and requires all its keys unless `required` is
+# given. So a new key needs a `default`, or older configs would fail. `!library` names a value in tailboot.defaults.
 $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 properties:
@@ -77,9 +78,12 @@ properties:
       required: [name, files]
       properties:
         name: {type: string, minLength: 1, maxLength: 80}
-        files: &files {type: array, minItems: 1, maxItems: 2, items: {type: string, pattern: '^[^{}\n]+$'}}
+        files: &files {type: array, minItems: 1, maxItems: 2, items: &text {type: string, minLength: 1}}
         columns: {type: array, minItems: 1, items: {type: [string, integer]}}
         label: {type: [string, integer]}
+        groups: {type: array, minItems: 2, maxItems: 2, uniqueItems: true, items: {type: [string, number, boolean]}}
+        where: *text
+        strata: {type: [string, integer]}
         weights: {type: [string, integer]}
         background: *files
         purity:
@@ -93,15 +97,15 @@ properties:
         delta:
           description: a positive number, or a list of them
           anyOf: [&positive {type: number, exclusiveMinimum: 0}, {type: array, minItems: 1, maxItems: 16, items: *positive}]
-        kernel: {enum: [gaussian, laplace, euclidean, log]}
-        "null": {enum: [permutation, bootstrap]}
-        method: {enum: [auto, exact, plain, chain, paper, spectral, scaling, block]}
+        kernel: {enum: !library KERNELS}
+        "null": {enum: !library NULLS}
+        method: {enum: !library METHODS}
         precision: {type: number, minimum: 0.001, maximum: 1}
         critical_sigma: {type: number, exclusiveMinimum: 0.5, maximum: 40}
         subsample: {type: integer, minimum: 10, maximum: 100000}
         seed: *seed
-        max_seconds: *positive
-        memory_gib: *positive
+        max_seconds: {<<: *positive, default: !library MAX_SECONDS}
+        memory_gib: {<<: *positive, default: !library MEMORY_GIB}
   paper:
     type: object
     properties:

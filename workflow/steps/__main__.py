@@ -39,7 +39,8 @@ def main() -> int:
         step = importlib.import_module(f"steps.{options.step}")
         gc.freeze()
         gc.enable()
-        sys.meta_path.insert(0, _NoLatePandas())
+        if "tailboot.files.selection" not in sys.modules:  # The readers of users' files load it on demand.
+            sys.meta_path.insert(0, _NoLatePandas())
         # One BLAS thread, so that rounding is the same on any number of cores.
         with working(threads=1):
             step.run(Job(options.settings, inputs, options.output, options.threads))

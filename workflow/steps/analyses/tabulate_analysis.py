@@ -14,9 +14,10 @@ def run(job: Job) -> None:
         key: math.nan if value is None else value for key, value in values["result"].items()
     }
     log_p, error = fixed(result["log10_pvalue"], 2), fixed(result["log10_pvalue_error"], 2)
-    samples = zip(values["titles"], result["events"], strict=True)
+    options, samples = values["analysis"], zip(values["titles"], result["events"], strict=True)
     rows = [
         *(["Sample", f"{text(title)}: {count(events)} events"] for title, events in samples),
+        *([key.title(), text(str(options[key]))] for key in ("where", "strata") if key in options),
         ["Columns", text(", ".join(result["columns"]))],
         [r"$\delta$", number(result["delta"], 3)],
         ["$T$", number(result["statistic"], 5)],
@@ -31,6 +32,4 @@ def run(job: Job) -> None:
         ["Converged", "yes" if result["converged"] else r"\textbf{no}"],
         *(["Warning", text(warning)] for warning in result["warnings"]),
     ]
-    write_text(
-        job.outputs[0], table(r"lp{0.65\linewidth}", ["Analysis", text(values["analysis"]["name"])], rows)
-    )
+    write_text(job.outputs[0], table(r"lp{0.65\linewidth}", ["Analysis", text(options["name"])], rows))

@@ -13,7 +13,9 @@ from typing import Any
 import jsonschema
 import yaml
 
+from steps.planning.analysis import Analysis
 from steps.planning.imports import WORKFLOW
+from tailboot import defaults
 
 MOST_SHARDS = 10_000
 
@@ -22,9 +24,20 @@ class ConfigError(ValueError):
     """The message names each key at fault."""
 
 
+class _SchemaLoader(yaml.SafeLoader):  # type: ignore[misc]
+    """Reads `!library NAME` as that list or value from the library's `defaults`."""
+
+    def library_value(self, node: Any) -> Any:
+        value = getattr(defaults, node.value)
+        return list(value) if isinstance(value, tuple) else value
+
+
+_SchemaLoader.add_constructor("!library", _SchemaLoader.library_value)
+
+
 class Plan:
     def __init__(self, config: Mapping[str, Any]) -> None:
-        schema = yaml.safe_load((WORKFLOW / "schemas" / "config.schema.yaml").read_text())
+        schema = yaml.load((WORKFLOW / "schemas" / "config.schema.yaml").read_bytes(), _SchemaLoader)
         self.values: dict[str, Any] = _as_meant(dict(config), schema)
         problems = list(_schema_problems(self.values, schema)) or list(self._other_problems())
         if problems:
@@ -39,7 +52,11 @@ class Plan:
         self.chains = ["main", *self.long, *self.short]
         self.runs = {"reference": self["reference"], "vanilla": self["vanilla"]}
         self.runs |= {name: chains[name.split("-")[0]] | {"range": chains["range"]} for name in self.chains}
-        self.analyses = {_file_name(analysis["name"]): analysis for analysis in self["analyses"]}
+        self.analyses = {
+            name: Analysis(options, Path(self.output, "analyses", f"{name}.json"), self.data_files)
+            for options in self["analyses"]
+            for name in [_file_name(options["name"])]
+        }
 
     def __getitem__(self, key: str) -> Any:
         return self.values[key]
@@ -78,11 +95,6 @@ class Plan:
     def binning(self, run: str) -> dict[str, Any]:
         return {key: self.runs[run][key] for key in ("bins", "range")}
 
-    def analysis_files(self, name: str) -> list[str]:
-        return [
-            _file_of(source) for key in ("files", "background") for source in self.analyses[name].get(key, [])
-        ]
-
     def _other_problems(self) -> Iterator[str]:
         for key in ("reference", "vanilla", "chains"):
             ends = self[key]["range"]
@@ -102,6 +114,8 @@ class Plan:
             taken[_file_name(name)] = name
             if len(analysis["files"]) != (1 if "label" in analysis else 2):
                 yield f"{key}.files: give two files, or one file and a label"
+            if "groups" in analysis and "label" not in analysis:
+                yield f"{key}.groups: these are two values of a label, so give a label too"
             if ("background" in analysis) != ("purity" in analysis):
                 yield f"{key}.purity: background and purity go together"
 
@@ -112,14 +126,11 @@ def _file_name(name: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", plain.lower()).strip("-")
 
 
-def _file_of(source: str) -> str:
-    """A source without the `:tree` that may follow its file's name."""
-    path = source.rpartition(":")[0]
-    return path if path and not Path(source).exists() else source
-
-
 def _as_meant(value: Any, schema: dict[str, Any]) -> Any:
-    """Undo YAML's surprises: 1e7 is read as text, and the key `null` as nothing. Also closes the schema."""
+    """Undo YAML's surprises: 1e7 is read as text, and the key `null` as nothing.
+
+    Also fills in defaults, and closes the schema.
+    """
     for option in schema.get("anyOf", []):
         value = _as_meant(value, option)
     kind = schema.get("type")
@@ -127,8 +138,10 @@ def _as_meant(value: Any, schema: dict[str, Any]) -> Any:
         schema.setdefault("required", list(schema["properties"]))
         schema["additionalProperties"] = False
     if kind == "object" and isinstance(value, Mapping):
-        items = (("null" if key is None else str(key), item) for key, item in value.items())
-        return {key: _as_meant(item, schema["properties"].get(key, {})) for key, item in items}
+        keys = schema["properties"]
+        items = {key: rule["default"] for key, rule in keys.items() if "default" in rule}
+        items |= {"null" if key is None else str(key): item for key, item in value.items()}
+        return {key: _as_meant(item, keys.get(key, {})) for key, item in items.items()}
     if kind == "array" and isinstance(value, list):
         return [_as_meant(item, schema["items"]) for item in value]
     if kind in ("number", "integer") and isinstance(value, str | float):

@@ -43,13 +43,15 @@ def _imports(module: str) -> tuple[list[str], list[str]]:
     return list(_names(tree, package)), typing_only
 
 
-def _names(tree: ast.AST, package: tuple[str, ...]) -> Iterator[str]:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            start = package[: len(package) + 1 - node.level] if node.level else ()
-            yield from (".".join(filter(None, [*start, node.module, alias.name])) for alias in node.names)
+def _names(node: ast.AST, package: tuple[str, ...]) -> Iterator[str]:
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        start = package[: len(package) + 1 - node.level] if node.level else ()
+        yield from (".".join(filter(None, [*start, node.module, alias.name])) for alias in node.names)
+    elif not isinstance(node, ast.expr):  # These hold no imports, and are most of the tree.
+        for child in ast.iter_child_nodes(node):
+            yield from _names(child, package)
 
 
 @functools.cache
