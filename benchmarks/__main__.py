@@ -7,7 +7,7 @@ import sys
 
 from tailboot.runtime.workers import available_cores
 
-SECTIONS = ("resampling", "tails", "statistics", "large")
+SECTIONS = ("resampling", "tails", "statistics", "large", "files")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))

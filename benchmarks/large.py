@@ -1,15 +1,12 @@
 """Large samples through the command, each in its own process so that its peak memory is known."""
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.report import heading, row, timed
+from benchmarks.report import heading, measured, row, timed
 
 PEER_SECONDS = 40
 PEERS = {
@@ -57,7 +54,7 @@ def run(data: str | None = None) -> None:
         while True:
             script = f"import signal, numpy; signal.alarm({PEER_SECONDS})\n"
             script += f"x, y = numpy.random.rand(2, {size}, 2)\n{call}"
-            (output, gib), seconds = timed(_measure, "-c", script)
+            (output, gib), seconds = timed(measured, "-c", script)
             if output is None:
                 break
             best, size = [name, f"{size:,}", f"{seconds:.0f}", f"{gib:.1f}"], 2 * size
@@ -68,21 +65,10 @@ def run(data: str | None = None) -> None:
 
 def _case(name: str, *arguments: str) -> None:
     (output, gib), seconds = timed(
-        _measure, "-m", "tailboot.command.main", "test", *arguments, "--seed", "1", "--json"
+        measured, "-m", "tailboot.command.main", "test", *arguments, "--seed", "1", "--json"
     )
     assert output is not None, f"{name} failed"
     result = json.loads(output)
     p = f"{result['log10_pvalue']:.3f} ± {result['log10_pvalue_error']:.2g}"
     converged = "yes" if result["converged"] else "no"
     row([name, f"{seconds:.1f}", f"{gib:.2f}", result["method"], f"{result['statistic']:.6g}", p, converged])
-
-
-def _measure(*arguments: str) -> tuple[bytes | None, float]:
-    """A Python process's output, or None if it failed, and its peak memory in GiB."""
-    with tempfile.TemporaryFile() as output:
-        process = subprocess.Popen([sys.executable, *arguments], stdout=output)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-        output.seek(0)
-        return None if process.returncode else output.read(), usage.ru_maxrss / (
-            2**30 if sys.platform == "darwin" else 2**20
-        )

@@ -1,5 +1,9 @@
 """Timing and printing."""
 
+import os
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable
 from typing import TypeVar
@@ -10,6 +14,17 @@ Value = TypeVar("Value")
 def timed(work: Callable[..., Value], *arguments: object, **options: object) -> tuple[Value, float]:
     start = time.perf_counter()
     return work(*arguments, **options), time.perf_counter() - start
+
+
+def measured(*arguments: str) -> tuple[bytes | None, float]:
+    """A Python process's output, or None if it failed, and its peak memory in GiB."""
+    with tempfile.TemporaryFile() as output:
+        process = subprocess.Popen([sys.executable, *arguments], stdout=output)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        output.seek(0)
+        return None if process.returncode else output.read(), usage.ru_maxrss / (
+            2**30 if sys.platform == "darwin" else 2**20
+        )
 
 
 def heading(title: str, *columns: str) -> None:

@@ -67,6 +67,35 @@ def test_json_is_the_librarys_result(events, capsys):
         assert expected.items() <= printed(capsys, f"x.csv y.csv {flags}").items()
 
 
+def test_groups_and_cuts_may_start_with_a_minus_sign(events, capsys):
+    frame = pd.concat(events[:3], keys=[1, -1, 0], names=["Q", None]).reset_index("Q")
+    frame.to_csv("all.csv", index=False)
+    x, y = (own.query("-1 < b < 0.8 and w > 0.1") for own in (events[1], events[0]))
+    result = printed(capsys, "all.csv --label Q --groups -1,1 --where -1<b<0.8 --where w>0.1")
+    assert result["events"] == [len(x), len(y)]
+    assert result["statistic"] == energy_test(x, y, rng=1).statistic
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "set x.csv --contributions set/part.parquet",
+        "set x.csv --contributions set/new.parquet",
+        "x.csv s*/*.parquet --contributions set/../set/part.parquet",
+        "x.csv y.csv --background u.csv [v].csv --contributions v.csv",
+        "x.csv y.csv --contributions link",
+    ],
+)
+def test_no_output_touches_an_input(events, tmp_path, capsys, line):
+    os.mkdir("set")
+    events[0].to_parquet("set/part.parquet")
+    os.link("y.csv", "link")
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+    assert run(["test", *line.split()]) == 2
+    assert "--contributions would" in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
+
+
 def test_verdict_plots_and_contributions(events, capsys):
     flags = "--seed 1 --plot tail.pdf --contributions c.parquet --contributions-plot where.png"
     assert run(f"test x.csv y.csv {flags}".split()) == 0

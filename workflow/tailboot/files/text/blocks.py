@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import IO
 
+import numpy as np
+
 from tailboot.errors import InputError
 
 BLOCK_BYTES = 1 << 20
@@ -44,15 +46,10 @@ def read_blocks(source: str, opener: Opener) -> Iterator[Block]:
         if b"\0" in content:
             raise _not_text(source)
         if not content.isascii():
-            content = content.removeprefix(codecs.BOM_UTF8) if first == 1 else content
-            try:
-                content.decode()
-            except UnicodeDecodeError:
-                # Digits are the same in every legacy code page, so a wrong guess can only garble a name.
-                content = content.decode("cp1252", errors="replace").encode()
+            content = _utf8(content.removeprefix(codecs.BOM_UTF8) if first == 1 else content)
         if b"\r" in content:
             content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        block = Block(content, first, content.count(b"\n"))
+        block = Block(content, first, int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))))
         yield block
         first += block.count
 
@@ -92,6 +89,19 @@ def _unicode(source: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         raise _not_text(source) from None
+
+
+def _utf8(content: bytes) -> bytes:
+    """Bytes that are not UTF-8 are taken for Windows' code page, so a text reads the same in every block."""
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        # Digits are the same in every legacy code page, so a wrong guess can only garble a name.
+        def repaired(stray: re.Match[str]) -> str:
+            return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+        return re.sub("[\udc80-\udcff]+", repaired, content.decode(errors="surrogateescape")).encode()
+    return content
 
 
 def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:

@@ -1,6 +1,8 @@
 """One pass over a text file's rows, a block at a time, keeping only the columns in use."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +16,7 @@ from tailboot.files.text.layout import data_lines, split_rows
 
 # Python parses a smaller block in less time than pyarrow takes to import.
 QUICK_BYTES = 1 << 19
+_THREADS = 2
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 
@@ -38,9 +41,12 @@ class Body:
 
 def read_body(shape: Shape, blocks: Iterator[Block], request: Request, most: int | None) -> Body:
     pieces, bad_cells, count, empty_rows, ended = [], dict[int, tuple[int, str]](), 0, 0, True
-    for block in blocks:
+    attempts = _attempts(shape, blocks, request, 2 * _THREADS if most is None else 0)
+    for block, piece in attempts:
         left = None if most is None else most - count
-        piece = _parse(shape, block.starting_at(shape.first_line), blocks, request, left)
+        if piece is None or (left is not None and len(piece.lines) > left):
+            rows = split_rows(shape.source, data_lines(block), shape.delimiter, (b for b, _ in attempts))
+            piece = parse_rows(shape, rows, request, left)
         for index, (row, text) in piece.bad_cells.items():
             bad_cells.setdefault(index, (count + row, text))
         count, empty_rows = count + len(piece.lines), empty_rows + piece.empty_rows
@@ -65,11 +71,22 @@ def read_body(shape: Shape, blocks: Iterator[Block], request: Request, most: int
     )
 
 
-def _parse(shape: Shape, block: Block, later: Iterator[Block], request: Request, most: int | None) -> Piece:
-    if len(block.content) >= QUICK_BYTES:
+def _attempts(
+    shape: Shape, blocks: Iterator[Block], request: Request, ahead: int
+) -> Iterator[tuple[Block, Piece | None]]:
+    """Each block, with pyarrow's parse of it if there is one. Threads work on so many blocks `ahead`."""
+
+    def attempt(block: Block) -> tuple[Block, Piece | None]:
+        if len(block.content) < QUICK_BYTES:
+            return block, None
         from tailboot.files.text.quick import parse_block
 
-        if piece := parse_block(shape, block, request, most):
-            return piece
-    rows = split_rows(shape.source, data_lines(block), shape.delimiter, later)
-    return parse_rows(shape, rows, request, most)
+        return block, parse_block(shape, block, request)
+
+    with ThreadPoolExecutor(_THREADS) as pool:
+        jobs: deque[Future[tuple[Block, Piece | None]]] = deque()
+        for block in blocks:
+            jobs.append(pool.submit(attempt, block.starting_at(shape.first_line)))
+            if len(jobs) > ahead:
+                yield jobs.popleft().result()
+        yield from (job.result() for job in jobs)

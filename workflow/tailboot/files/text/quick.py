@@ -22,7 +22,7 @@ _SPACES = bytes.maketrans(b"\t\v\f\x1c\x1d\x1e\x1f", b" " * 7)
 _WORDS = pa.dictionary(pa.int32(), pa.string())
 
 
-def parse_block(shape: Shape, block: Block, request: Request, most: int | None) -> Piece | None:
+def parse_block(shape: Shape, block: Block, request: Request) -> Piece | None:
     content = _plain_content(shape, block.content)
     if content is None or max([*request.numbers, *request.cells]) >= shape.width:
         return None
@@ -37,7 +37,7 @@ def parse_block(shape: Shape, block: Block, request: Request, most: int | None) 
     if not lines:
         return None
 
-    piece = Piece(lines[:most], last_row=cells_of(_last_line(content).decode(), shape.delimiter))
+    piece = Piece(lines, last_row=cells_of(_last_line(content).decode(), shape.delimiter))
     has_full_column = False
     for index in request.numbers:
         chunks = tables[0].column(str(index)).chunks
@@ -46,15 +46,15 @@ def parse_block(shape: Shape, block: Block, request: Request, most: int | None) 
         if (np.isnan(values) & ~null).any():  # A spelling of NaN that only pyarrow may know.
             return None
         values[null] = np.nan
-        piece.numbers[index] = values[:most]
+        piece.numbers[index] = values
         has_full_column |= not null.any()
     if not has_full_column and _EMPTY_ROW.search(b"\n" + content):
         return None
     for index in request.cells:
         chunks = tables[-1].column(str(index)).chunks
-        cells = Cells.joined([Cells(dictionary_codes(own), own.dictionary.to_pylist()) for own in chunks])
-        codes = cells.codes[:most]
-        piece.cells[index] = Cells(codes, cells.texts[: codes.max() + 1])  # They are in order of arrival.
+        piece.cells[index] = Cells.joined(
+            [Cells(dictionary_codes(c), c.dictionary.to_pylist()) for c in chunks]
+        )
     return piece
 
 
