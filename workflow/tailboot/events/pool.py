@@ -20,6 +20,7 @@ class Pool:
     events: Ints  # The point of each event: X, Y, then their background samples.
     sizes: tuple[int, ...]
     yields: tuple[float, float] | None = None  # Signal events in X and Y, when there is background.
+    batches: Ints | None = None  # Of each event, from 0, when the null keeps events within their batch.
 
     @classmethod
     def of(
@@ -27,6 +28,7 @@ class Pool:
         samples: Sequence[Floats],
         weights: Floats | None = None,
         yields: tuple[float, float] | None = None,
+        batches: Ints | None = None,
     ) -> "Pool":
         coordinates = np.concatenate(samples)
         keys = coordinates if weights is None else np.column_stack([coordinates, weights])
@@ -37,7 +39,8 @@ class Pool:
         distinct = ranked[first]
         # T does not depend on the weights' scale, but rounding tolerances do.
         scaled = None if weights is None else weights[distinct] / np.abs(weights).mean()
-        return cls(coordinates[distinct], scaled, events, tuple(map(len, samples)), yields)
+        several = batches if batches is not None and np.ptp(batches) else None
+        return cls(coordinates[distinct], scaled, events, tuple(map(len, samples)), yields, several)
 
     @cached_property
     def counts(self) -> Floats:
@@ -51,7 +54,7 @@ class Pool:
 
     @property
     def strata(self) -> list[tuple[int, ...]]:
-        """The sizes of the groups that the null mixes with each other."""
+        """The sizes of the groups that the null mixes with each other, whatever their batches."""
         return [self.sizes[start : start + 2] for start in range(0, len(self.sizes), 2)]
 
     @property

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from tailboot.arrays import Floats
+from tailboot.arrays import Floats, Ints
 from tailboot.checks import number
 from tailboot.errors import InputError
 from tailboot.events.door import as_events
+from tailboot.events.labels import joint_labels
 from tailboot.events.pool import Pool
 from tailboot.events.tables import matched, row_count
 
@@ -16,7 +17,7 @@ MOST_EVENTS = 10_000_000
 
 
 def make_pool(
-    x: Any, y: Any, weights: Any, background: Any, purity: Any, standardize: bool
+    x: Any, y: Any, weights: Any, background: Any, purity: Any, standardize: bool, strata: Any = None
 ) -> tuple[Pool, list[str]]:
     """The pool, and the names of its columns."""
     if (background is None) != (purity is None):
@@ -44,7 +45,26 @@ def make_pool(
     event_weights = None if weights is None else _weights(weights, samples)
     yields = None if purity is None else _yields(purity, samples)
     labels = [str(name) for name in names or range(samples[0].shape[1])]
-    return Pool.of(samples, event_weights, yields), labels
+    batches = None if strata is None else _batches(strata, dict(zip(given, map(len, samples), strict=True)))
+    return Pool.of(samples, event_weights, yields, batches), labels
+
+
+def _batches(strata: Any, sizes: dict[str, int]) -> Ints:
+    """Each event's batch. Background samples whose batches are both None make one batch."""
+    if len(sizes) == 2:
+        strata = _pair("strata", strata)
+    elif not isinstance(strata, Sequence) or isinstance(strata, str) or len(strata) != 4:
+        raise InputError(
+            "with background, strata takes four entries: the batches of x, of y and of their two background "
+            "samples; make the last two None if the background has no batches"
+        )
+    count = 2 if all(entry is None for entry in strata[2:]) else 4
+    named = {f"the strata of {name}": entry for name, entry in zip(sizes, strata[:count], strict=False)}
+    for name, entry in named.items():
+        if entry is None:
+            raise InputError(f"{name} are missing; give each sample one label an event")
+    rows = list(sizes.values())
+    return np.concatenate([*joint_labels(named, rows[:count])[0], np.zeros(sum(rows[count:]), np.int64)])
 
 
 def _pair(name: str, value: Any) -> tuple[Any, Any]:

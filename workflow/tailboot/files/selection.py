@@ -62,7 +62,7 @@ class Samples:
             "y": y,
             "background": tuple(background) or None,
             "weights": tuple(self.weights) if weighted else None,
-        } | ({} if self.strata is None else {"strata": tuple(self.strata[:2])})
+        } | ({} if self.strata is None else {"strata": tuple(self.strata)})
 
 
 def load_samples(selection: Selection) -> Samples:

@@ -54,6 +54,7 @@ class Matrices:
     memory: float  # Bytes for K or its factor.
     stream: Stream
     workers: Workers
+    within_share: float = 1.0  # Strata narrow the null by this much, so a factor must be that much better.
     _sums: dict[int, float] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -64,7 +65,8 @@ class Matrices:
             return Storage.DENSE
         # A factor is held in single precision and in double.
         if all(
-            basis.error <= USABLE_ERROR and 1.5 * size * len(basis.centre) <= room for basis in self.bases
+            basis.error <= USABLE_ERROR * self.within_share and 1.5 * size * len(basis.centre) <= room
+            for basis in self.bases
         ):
             return Storage.FACTORED
         return Storage.DENSE if fits else Storage.STREAMED

@@ -13,6 +13,7 @@ from tailboot.nulls.factored import trim_blocks
 from tailboot.nulls.form import SEPARATE_SUMS, build_form, scan_score
 from tailboot.nulls.scan import with_scan
 from tailboot.nulls.spectrum import Survey, survey
+from tailboot.nulls.stratified import within_share
 from tailboot.resampling.scheme import REDRAW, SCHEMES, Scheme
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers
@@ -35,12 +36,20 @@ class Comparison:
 
     @cached_property
     def scheme(self) -> Scheme:
-        return SCHEMES[self.null_name](self.pool.events, self.pool.strata)
+        return SCHEMES[self.null_name](self.pool.events, self.pool.strata, self.pool.batches)
+
+    @cached_property
+    def within_share(self) -> float:
+        if self.pool.batches is None:
+            return 1.0
+        return min(within_share(self.scheme, self.pool.points, kernel) for kernel in self.kernels)
 
     @cached_property
     def matrices(self) -> Matrices:
         redraws = self.scheme.kind == REDRAW
-        return Matrices(self.pool, self.kernels, redraws, self.memory, self.stream, self.workers)
+        return Matrices(
+            self.pool, self.kernels, redraws, self.memory, self.stream, self.workers, self.within_share
+        )
 
     @cached_property
     def survey(self) -> Survey:
@@ -57,7 +66,8 @@ class Comparison:
         )
         if self.scans:
             return with_scan(null)
-        if matrices.storage is Storage.FACTORED and plain and pool.yields is None and matrices.redraws:
+        simple = plain and pool.yields is None and pool.batches is None
+        if matrices.storage is Storage.FACTORED and simple and matrices.redraws:
             return trim_blocks(null, matrices.bases[0])
         return null
 

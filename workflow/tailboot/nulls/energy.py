@@ -11,8 +11,9 @@ from tailboot.arrays import Floats, Ints
 from tailboot.kernels.gram import DenseGram, FactoredGram, Gram, leading_modes
 from tailboot.nulls.batches import draw_terms, statistic_of_terms, terms_of_counts
 from tailboot.nulls.form import Form, count_points
+from tailboot.nulls.stratified import mean_counts, modes_within_strata
 from tailboot.nulls.tracking import Tracker, walk_dense, walk_factored
-from tailboot.resampling.scheme import REDRAW, Scheme
+from tailboot.resampling.scheme import REDRAW, Scheme, has_batches, sorted_within_strata
 from tailboot.resampling.states import count_states, enumerate_counts
 from tailboot.runtime.streams import Stream
 
@@ -77,21 +78,13 @@ class EnergyNull:
 
     def extreme_orders(self) -> list[Ints]:
         """Splits along the leading eigenfunctions, and around the points where those are most extreme."""
-        copies = np.bincount(self.scheme.pool, minlength=self.points).astype(float)
-        directions: list[Floats] = []
-        grams = [self.grams[block] for block in np.unique(self.form.kernel, return_index=True)[1]]
-        for gram in grams:
-            modes = leading_modes(gram, copies, max(2, 6 // len(grams)))[1]
-            peaks = np.unique(np.abs(modes).argmax(axis=1))
-            directions += [*modes, *gram.apply((np.arange(self.points) == peaks[:, None]).astype(float))]
-        if self.form.weighted:
-            directions.append(self.form.linear[-4, 0])
-        sizes = np.bincount(self.scheme.group)
-        signs = (1,) if (sizes[0::2] == sizes[1::2]).all() else (1, -1)  # Equal sizes mirror each other.
-        orders = [self._sorted_by(sign * direction) for direction in directions for sign in signs]
-        if self.scheme.kind == REDRAW:
-            orders += [self._collapsed(order) for order in orders[:: len(signs) + 1]]
-        return orders
+        directions, sizes = self._directions(), np.bincount(self.scheme.group)
+        mirrored = (sizes[0::2] == sizes[1::2]).all() and not has_batches(self.scheme)
+        signs = (1,) if mirrored else (1, -1)
+        # Background counts negatively, so it is sorted the other way.
+        sense = 1.0 - 2 * (self.scheme.group // 2)
+        keys = [sign * sense * direction for direction in directions for sign in signs]
+        return self._with_collapsed([sorted_within_strata(self.scheme, key) for key in keys], len(signs) + 1)
 
     def enumeration_cost(self) -> float:
         per_state = 60 + 25 * self.points + 0.1 * self.points * int(self.widths.sum())
@@ -105,15 +98,36 @@ class EnergyNull:
     def evaluate(self, counts: Floats) -> Floats:
         return statistic_of_terms(self.form, terms_of_counts(self.form, self.grams, counts))
 
-    def _sorted_by(self, direction: Floats) -> Ints:
-        stratum = self.scheme.group // 2
-        events = np.resize(self.scheme.pool, len(stratum))
-        # Background counts negatively, so it is sorted the other way.
-        return events[np.lexsort((direction[events] * (1.0 - 2 * stratum), stratum))]
+    def _directions(self) -> list[Floats]:
+        """Values for the slots' observed events."""
+        events = np.resize(self.scheme.pool, len(self.scheme.group))
+        copies = np.bincount(self.scheme.pool, minlength=self.points).astype(float)
+        directions: list[Floats] = []
+        blocks = np.unique(self.form.kernel, return_index=True)[1]
+        for block in blocks:
+            gram, count = self.grams[block], max(2, 6 // len(blocks))
+            if has_batches(self.scheme):
+                modes = modes_within_strata(self.scheme, gram, count)
+                peaks = np.unique(events[np.abs(modes).argmax(axis=1)])
+                # Batches that differ give the form a slope at the null's mean.
+                mean = self.form.mix[block] @ mean_counts(self.scheme, self.points)
+                directions.append(gram.apply(mean[None])[0, events])
+            else:
+                by_point = leading_modes(gram, copies, count)[1]
+                modes, peaks = by_point[:, events], np.unique(np.abs(by_point).argmax(axis=1))
+            near = gram.apply((np.arange(self.points) == peaks[:, None]).astype(float))
+            directions += [*modes, *near[:, events]]
+        if self.form.weighted:
+            directions.append(self.form.linear[-4, 0][events])
+        return directions
 
-    def _collapsed(self, order: Ints) -> Ints:
-        """Fill each sample with copies of its outermost event, as a bootstrap can."""
-        ends = np.cumsum(np.bincount(self.scheme.group))
-        outermost = np.where(np.arange(len(ends)) % 2, ends - 1, np.r_[0, ends[:-1]])
-        collapsed: Ints = order[outermost][self.scheme.group]
-        return collapsed
+    def _with_collapsed(self, orders: list[Ints], every: int) -> list[Ints]:
+        """A bootstrap can also fill each sample of a stratum with copies of its outermost event."""
+        if self.scheme.kind != REDRAW:
+            return orders
+        group = self.scheme.group
+        cells = self.scheme.stratum * (int(group[-1]) + 1) + group
+        _, first, cell = np.unique(cells, return_index=True, return_inverse=True)
+        last = len(cells) - 1 - np.unique(cells[::-1], return_index=True)[1]
+        outermost = np.where(group % 2, last[cell], first[cell])
+        return orders + [order[outermost] for order in orders[::every]]

@@ -16,7 +16,7 @@ from tailboot.events.coefficients import pair_coefficients
 from tailboot.events.pool import Pool
 from tailboot.kernels.gram import DenseGram, Gram
 from tailboot.nulls.form import count_points
-from tailboot.resampling.scheme import Scheme, draw_order
+from tailboot.resampling.scheme import Scheme, draw_order, sorted_within_strata
 from tailboot.resampling.walk import build_walk
 from tailboot.runtime.jit import compiled, inlined
 from tailboot.runtime.streams import State, Stream
@@ -74,14 +74,14 @@ class ExtremeNull:
 
     def extreme_orders(self) -> list[Ints]:
         """The samples split around points with many neighbours and with few."""
-        copies, stratum = self.pool.copies, self.scheme.group // 2
+        copies, family = self.pool.copies, self.scheme.group // 2
         ranked = np.argsort(self.gram.apply(copies[None])[0])
         centres = ranked[np.linspace(0, len(ranked) - 1, 6).astype(int)]
         nearness = self.gram.apply((np.arange(len(copies)) == centres[:, None]).astype(float))[
             :, self.scheme.pool
         ]
-        keys = [sign * (1.0 - 2 * stratum) * near for near in nearness for sign in (1, -1)]
-        return [self.scheme.pool[np.lexsort((key, stratum))] for key in keys]
+        keys = [sign * (1.0 - 2 * family) * near for near in nearness for sign in (1, -1)]
+        return [sorted_within_strata(self.scheme, key) for key in keys]
 
 
 @compiled

@@ -30,7 +30,7 @@ class Form(NamedTuple):
     linear: Floats  # [term, group, point]
     constant: Floats  # [term]
     weighted: bool
-    scan: Floats  # [kernel, 2]: the scales of `scan_score`. Empty for a single kernel.
+    scan: Floats  # [kernel, 3]: the scales of `scan_score`. Empty for a single kernel.
 
 
 def count_points(scheme: Scheme, order: Ints, points: int) -> Floats:
@@ -47,7 +47,7 @@ def build_form(scheme: Scheme, grams: Sequence[Gram], pairs: Floats, weights: Fl
     """
     points, groups = len(grams[0].diagonal), pairs.shape[1]
     # All counts are `expand` times the free ones, plus `totals`. Under permutation the second group of a
-    # stratum is whatever the first leaves, so only the first needs following.
+    # family is whatever the first leaves, so only the first needs following.
     expand, totals = np.eye(groups), np.zeros((groups, points))
     if scheme.kind != REDRAW:
         observed = count_points(scheme, scheme.pool, points)
@@ -75,7 +75,7 @@ def build_form(scheme: Scheme, grams: Sequence[Gram], pairs: Floats, weights: Fl
         linear=np.array(linear),
         constant=np.array(constant),
         weighted=weights is not None,
-        scan=np.empty((0, 2)),
+        scan=np.empty((0, 3)),
     )
 
 
@@ -104,7 +104,7 @@ def combine(form: Form, terms: Floats) -> float:
     best = -math.inf
     for kernel in range(len(form.scan)):
         t = kernel_statistic(form, terms, kernel)
-        best = max(best, scan_score(t, form.scan[kernel, 0], form.scan[kernel, 1]))
+        best = max(best, scan_score(t, form.scan[kernel, 0], form.scan[kernel, 1], form.scan[kernel, 2]))
     return best
 
 
@@ -123,12 +123,13 @@ def kernel_statistic(form: Form, terms: Floats, kernel: int) -> float:
 
 
 @inlined
-def scan_score(t: float, deviation: float, decay: float) -> float:
-    """Roughly T in sigmas: the z that solves T = deviation·z + decay·z².
+def scan_score(t: float, deviation: float, decay: float, centre: float) -> float:
+    """Roughly T in sigmas: the z that solves T = centre + deviation·z + decay·z².
 
     That is the shape of the tail bound of Laurent and Massart (2000) for a weighted sum of chi-squares, so
     scores of different kernels stay comparable far into the tail, where T/deviation does not.
     """
+    t -= centre
     if t <= 0:
         return t / deviation
     return (math.sqrt(deviation * deviation + 4 * decay * t) - deviation) / (2 * decay)

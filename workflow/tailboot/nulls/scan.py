@@ -7,20 +7,20 @@ import numpy as np
 from tailboot.nulls.batches import draw_terms
 from tailboot.nulls.energy import EnergyNull
 from tailboot.nulls.form import kernel_statistic
+from tailboot.resampling.scheme import has_batches, sorted_within_strata
 from tailboot.runtime.streams import Stream
 
 _DRAWS = 1024
 
 
 def with_scan(null: EnergyNull) -> EnergyNull:
-    """Set each kernel's scales from its null's second and third moments.
+    """Set each kernel's scales from its null's first three moments.
 
     They come from a fixed stream and the sorted pool, so they know nothing of the labels. Noise in them
     shifts power between the kernels but cannot make the global p-value wrong.
     """
     scheme, kernels = null.scheme, range(int(null.form.kernel[-1]) + 1)
-    # A pool's strata are as long as their slots.
-    blind = scheme._replace(pool=scheme.pool[np.lexsort((scheme.pool, scheme.group // 2))])
+    blind = scheme._replace(pool=sorted_within_strata(scheme, scheme.pool))
     rng = Stream(0).state()
     t = np.array(
         [
@@ -34,5 +34,7 @@ def with_scan(null: EnergyNull) -> EnergyNull:
     deviation = np.maximum(centred.std(axis=0), 1e3 * null.tolerance)
     # For Σλ(z² − 1), the third cumulant over the second is 4λ, averaged towards the largest λ.
     decay = np.maximum((centred**3).mean(axis=0) / (4 * deviation**2), 0.02 * deviation)
-    form = null.form._replace(scan=np.column_stack([deviation, decay]))
+    # Batches that differ move the null away from zero, and each kernel's by a different amount.
+    centre = t.mean(axis=0) * has_batches(scheme)
+    form = null.form._replace(scan=np.column_stack([deviation, decay, centre]))
     return replace(null, form=form, tolerance=null.tolerance / deviation.min())

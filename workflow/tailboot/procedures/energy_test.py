@@ -17,6 +17,7 @@ from tailboot.procedures.comparing import compare
 from tailboot.procedures.critical import find_critical
 from tailboot.procedures.effort import Effort, Seed, memory_bytes
 from tailboot.procedures.result import Result, make_result
+from tailboot.procedures.strata_advice import advise_on_strata
 from tailboot.runtime.workers import Progress
 from tailboot.sigma import log_p_of
 
@@ -31,6 +32,7 @@ def energy_test(
     method: str = "auto",
     precision: float = defaults.PRECISION,
     rng: Seed = None,
+    strata: Sequence[Any] | None = None,
     weights: tuple[Any, Any] | None = None,
     background: tuple[Any, Any] | None = None,
     purity: float | tuple[float, float] | None = None,
@@ -54,6 +56,8 @@ def energy_test(
     method : "auto", "exact", "plain", "chain", "paper", or the approximations "spectral", "scaling", "block".
     precision : the wanted relative standard error of p.
     rng : a seed or generator. A seed gives the same result for any number of threads.
+    strata : the batch of each event of x and of y. The null shuffles or redraws within a batch only. With
+        `background`, two more entries give the background samples' batches, or are None.
     weights : event weights for x and for y. They may be negative.
     background, purity : background samples for x and for y, and the signal fraction of x and y.
     standardize : scale each column to unit variance over the pooled events.
@@ -72,7 +76,7 @@ def energy_test(
         whole("subsample", subsample, 10, 100_000)
 
     with effort.working() as workers:
-        pool, names = make_pool(x, y, weights, background, purity, standardize)
+        pool, names = make_pool(x, y, weights, background, purity, standardize, strata)
         kernels, deltas = make_kernels(kernel, delta, pool)
         comparison = Comparison(pool, kernels, null, memory, effort.stream, workers)
         question = Question(
@@ -82,7 +86,7 @@ def energy_test(
             if comparison.scans:
                 raise InputError("critical_sigma needs a single delta")
             check_method(method, question.for_curve(depth))
-        advice = advise(pool, names, kernels)
+        advice = advise(pool, names, kernels) + advise_on_strata(comparison.scheme, comparison.within_share)
         if delta is not None and deltas == [None]:
             advice.append("this kernel has no delta, so the one given was ignored")
         estimate, observation = compare(method, question, deltas)

@@ -23,6 +23,7 @@ from tailboot.nulls.extremes import ExtremeNull
 from tailboot.procedures.automatic import answer
 from tailboot.procedures.effort import Effort, Seed, memory_bytes
 from tailboot.procedures.result import Observation, Result, make_result
+from tailboot.procedures.strata_advice import advise_on_strata
 from tailboot.resampling.scheme import REDRAW, SCHEMES
 from tailboot.runtime.workers import OutOfTime, Progress
 from tailboot.sigma import log_p_of
@@ -57,6 +58,7 @@ def event_contributions(
     method: str = "auto",
     precision: float = 0.2,
     rng: Seed = None,
+    strata: Sequence[Any] | None = None,
     weights: tuple[Any, Any] | None = None,
     background: tuple[Any, Any] | None = None,
     purity: float | tuple[float, float] | None = None,
@@ -76,7 +78,7 @@ def event_contributions(
     effort = Effort.checked(precision, rng, threads, max_seconds, progress)
     memory, stream = memory_bytes(memory_gib), effort.stream
     with effort.working() as workers:
-        pool, _ = make_pool(x, y, weights, background, purity, standardize)
+        pool, _ = make_pool(x, y, weights, background, purity, standardize, strata)
         kernels, deltas = make_kernels(kernel, delta, pool)
         if len(kernels) > 1:
             raise InputError("contributions need a single delta")
@@ -89,7 +91,7 @@ def event_contributions(
                 f"sigmas must not be empty; beyond {CHAIN_LIMIT:,} events they end at 4, with no chain"
             )
 
-        scheme = SCHEMES[null](pool.events, pool.strata)
+        scheme = SCHEMES[null](pool.events, pool.strata, pool.batches)
         # Weights, even of one, keep a factor from being centred.
         weighted = replace(pool, weights=pool.point_weights)
         gram = _raw_gram(Matrices(weighted, kernels, scheme.kind == REDRAW, memory, stream, workers))
@@ -107,7 +109,7 @@ def event_contributions(
         subject = Given(extreme, scaled.max() - extreme.tolerance)
         question = Question(subject, precision, stream, workers, math.inf if chains else depth)
         estimate = answer(method, question)
-        curve, warnings = estimate.curve, []
+        curve, warnings = estimate.curve, advise_on_strata(scheme)
         if not covers(curve, levels[-1], precision):
             curve = answer(method, question.for_curve(depth).on_stream("curve")).curve
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailboot.arrays import Ints
+from tailboot.arrays import Bools, Ints
 from tailboot.errors import InputError
 
 
@@ -45,7 +45,7 @@ def check_design(group: Ints, labels: Ints) -> None:
         )
 
 
-def _cells(group: Ints, labels: Ints) -> tuple[Ints, Ints, Ints]:
+def _cells(group: Ints, labels: Ints) -> tuple[Ints, Ints, Bools]:
     """Each slot's stratum and its (stratum, group) cell, and whether each stratum has several cells."""
     stratum, groups = np.unique(labels, return_inverse=True)[1], int(group[-1]) + 1
     keys, cell = np.unique(stratum * groups + group, return_inverse=True)

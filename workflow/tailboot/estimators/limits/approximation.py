@@ -17,6 +17,8 @@ class Approximation(Estimator):
     def refusal(self, question: Question) -> str | None:
         if question.comparison is None:
             return f'method="{self.name}" serves the two-sample energy test alone'
+        if question.comparison.pool.batches is not None:
+            return f'method="{self.name}" cannot honour strata; use "auto"'
         if question.comparison.scans:
             return f'method="{self.name}" takes one delta; a scan needs "auto", "plain" or "chain"'
         return None
