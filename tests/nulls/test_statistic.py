@@ -23,6 +23,7 @@ KERNELS = {
     "gaussian": PSI,
     "laplace": lambda a, b: np.exp(-truth.distances(a, b) / 0.5),
     "euclidean": lambda a, b: -truth.distances(a, b),
+    "sqeuclidean": lambda a, b: -(truth.distances(a, b) ** 2),
     "log": lambda a, b: -np.log(truth.distances(a, b) + 0.5),
 }
 

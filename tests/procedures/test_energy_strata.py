@@ -118,7 +118,7 @@ def test_enumeration_refuses_thousands_of_pairs(rng):
 def test_close_pairs_are_not_lost_in_a_factor(rng):
     """Their null is far narrower than the error of a factor that serves the unpaired test."""
     x = rng.normal(size=(400, 2))
-    y = x + 1e-3 * (stats.zscore(rng.normal(size=x.shape)) + 0.6)
+    y = x + 1e-3 * (stats.zscore(rng.normal(size=x.shape)) + 0.5)
     k = PSI(*2 * [np.r_[x, y]])
     paired = k[:400, :400] + k[400:, 400:] - k[:400, 400:] - k[400:, :400]
     signs = rng.choice([-1.0, 1.0], (20_000, 400))

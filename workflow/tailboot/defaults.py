@@ -1,7 +1,7 @@
 """The names and defaults of options. The command imports this alone to print its help quickly."""
 
 NULLS = ("permutation", "bootstrap")
-KERNELS = ("gaussian", "laplace", "euclidean", "log")
+KERNELS = ("gaussian", "laplace", "euclidean", "sqeuclidean", "log")
 SAMPLERS = ("auto", "exact", "plain", "chain")  # The methods that serve any statistic.
 METHODS = (*SAMPLERS, "paper", "spectral", "scaling", "block")
 

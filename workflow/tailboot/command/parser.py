@@ -48,6 +48,7 @@ def build_parser() -> argparse.ArgumentParser:
     data = add_data_flags(test).add_argument
     data("--label", metavar="COLUMN", help="split one file by a two-valued column, or a cut: 'abs(eta)<1.2'")
     data("--groups", type=names, metavar="A,B", help="the two values of --label to compare")
+    data("--strata", metavar="COLUMN", help="shuffle events only within a batch: a column, or a cut")
     data("--background", nargs="+", default=[], metavar="FILE", help="a background sample for each FILE")
     data("--purity", type=numbers, metavar="P[,P]", help="signal fraction of the samples, with --background")
     data("--standardize", "--standardise", action="store_true", help="scale columns to unit pooled variance")

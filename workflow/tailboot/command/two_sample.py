@@ -25,6 +25,7 @@ def run_test(options: argparse.Namespace) -> None:
         options.files,
         label=options.label,
         groups=options.groups,
+        strata=options.strata,
         background=options.background,
         **reading_fields(options),
     )

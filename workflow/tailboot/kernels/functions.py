@@ -66,6 +66,15 @@ class Euclidean:
 
 
 @dataclass(frozen=True)
+class SquaredEuclidean:
+    """ψ = −d², which makes T the unbiased squared distance between the means, and blind to all else."""
+
+    def __call__(self, a: Floats, b: Floats) -> Floats:
+        values: Floats = cdist(a, b, "sqeuclidean")
+        return np.negative(values, out=values)
+
+
+@dataclass(frozen=True)
 class Custom:
     """A user's kernel, checked on every call."""
 

@@ -8,7 +8,15 @@ import numpy as np
 from tailboot.checks import number, one_of
 from tailboot.errors import InputError
 from tailboot.events.pool import Pool
-from tailboot.kernels.functions import Custom, Euclidean, Gaussian, Kernel, Laplace, Logarithmic
+from tailboot.kernels.functions import (
+    Custom,
+    Euclidean,
+    Gaussian,
+    Kernel,
+    Laplace,
+    Logarithmic,
+    SquaredEuclidean,
+)
 
 MOST_DELTAS = 16
 
@@ -22,6 +30,7 @@ FAMILIES = {
     "gaussian": Family(Gaussian, 1),
     "laplace": Family(Laplace, 1),
     "euclidean": Family(Euclidean, None),
+    "sqeuclidean": Family(SquaredEuclidean, None),
     "log": Family(Logarithmic, 0.01),
 }
 

@@ -50,8 +50,8 @@ def energy_test(
     ----------
     x, y : arrays (1-D, or events by coordinates) or data frames, whose columns match by name.
     delta : the kernel's width; by default the median distance between pooled events. Several make a scan.
-    kernel : "gaussian", "laplace", "euclidean", "log", or a function from two arrays of events to the
-        matrix of ψ over their pairs.
+    kernel : "gaussian", "laplace", "euclidean", "sqeuclidean", "log", or a function from two arrays of
+        events to the matrix of ψ over their pairs.
     null : "permutation", whose level is exact, or "bootstrap".
     method : "auto", "exact", "plain", "chain", "paper", or the approximations "spectral", "scaling", "block".
     precision : the wanted relative standard error of p.
