@@ -1,0 +1,1 @@
+"""A scheme's resamples under an exponential tilt, drawn whole and with their exact probability."""

@@ -1,0 +1,93 @@
+"""What every tilted scheme offers.
+
+A resample is a vector z over sites. A site says how many copies of one unit, an event or a point, are in one
+group. Sites come in rows of all the units, and fall into cells whose totals are fixed. A field f, one number
+a site, tilts the null P(z) to about P(z)·exp(f·z)/M(f). Arrays hold one field or resample a row.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from tailboot.arrays import Floats, Ints
+from tailboot.runtime.streams import State
+
+
+class Tilt(NamedTuple):
+    """The mean and M only steer the sampler, so they may be approximate."""
+
+    fields: Floats
+    shifts: Floats  # [field, cell]: what to add to the field to meet the cell's total.
+    means: Floats
+    log_m: Floats
+
+    def take(self, rows: Ints) -> "Tilt":
+        return Tilt(*(part[rows] for part in self))
+
+
+@dataclass(frozen=True, eq=False)
+class Law(ABC):
+    point: Ints  # [unit]
+    edges: Ints  # Cell c is the sites from edges[c] up to edges[c + 1].
+    totals: Ints  # [cell]
+    null_mean: Floats  # [site]
+    observed: Floats  # [site]
+    base: Floats  # [group, point]: the counts where z is zero.
+
+    exclusive: ClassVar[bool] = True  # A unit is in one place only, so it never pairs with itself.
+
+    @abstractmethod
+    def tilt(self, fields: Floats) -> Tilt:
+        """For single-precision fields."""
+
+    @abstractmethod
+    def draw(self, tilt: Tilt, repeats: int, rng: State) -> tuple[Floats, Floats]:
+        """`repeats` resamples of each field, and exactly ln[q(z)/P(z)] for the law q that drew them.
+
+        A draw that misses a total has an infinite ratio, and so no weight.
+        """
+
+    def at_sites(self, table: Floats) -> Floats:
+        """From coefficients [group, point] of the counts to those of z."""
+        return table[:, self.point].ravel()
+
+    def variance(self, means: Floats) -> Floats:
+        """The covariance of z maps x to `variance` times `centred` x."""
+        return means
+
+    def centred(self, means: Floats, values: Floats) -> Floats:
+        """Less the part that is the same for every resample."""
+        weights = self.variance(means)
+        averages = self.cell_sums(weights * values) / (self.cell_sums(weights) + np.float32(1e-30))
+        return values - self.by_site(averages)
+
+    def covariance(self, means: Floats, a: Floats, b: Floats) -> Floats:
+        """Of a·z with b·z, row by row."""
+        products: Floats = np.vecdot(self.variance(means) * self.centred(means, a), b)
+        return products
+
+    def cell_sums(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.edges[:-1], axis=-1)
+
+    def by_site(self, by_cell: Floats) -> Floats:
+        return by_cell if len(self.totals) == 1 else np.repeat(by_cell, self.cell_sizes, axis=-1)
+
+    @cached_property
+    def cell_sizes(self) -> Ints:
+        return np.diff(self.edges)
+
+    @property
+    def sites(self) -> int:
+        return len(self.null_mean)
+
+    @property
+    def rows(self) -> int:
+        return self.sites // len(self.point)
+
+    @property
+    def strata(self) -> Ints:
+        """The edges of the strata, in units."""
+        return self.edges[: 1 + len(self.totals) // self.rows]

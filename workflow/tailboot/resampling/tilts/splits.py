@@ -1,0 +1,39 @@
+"""Permutations of two groups in each stratum. A site is an event, and z is 1 if it is in the smaller."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tailboot.arrays import Floats, Ints
+from tailboot.resampling.tilts.bernoulli import Cells, balance, draw_labels
+from tailboot.resampling.tilts.law import Law, Tilt
+from tailboot.runtime.streams import State
+
+
+@dataclass(frozen=True, eq=False)
+class Splits(Law):
+    inside: Ints  # [site]: the group if z is 1,
+    outside: Ints  # and if it is 0.
+
+    def tilt(self, fields: Floats) -> Tilt:
+        return Tilt(fields, *balance(self._cells, fields))
+
+    def draw(self, tilt: Tilt, repeats: int, rng: State) -> tuple[Floats, Floats]:
+        return draw_labels(self._cells, tilt.fields, tilt.shifts, repeats, rng)
+
+    def at_sites(self, table: Floats) -> Floats:
+        return table[self.inside, self.point] - table[self.outside, self.point]
+
+    def variance(self, means: Floats) -> Floats:
+        variance: Floats = (1 - means) * means
+        variance *= self._gain
+        return variance
+
+    @cached_property
+    def _cells(self) -> Cells:
+        return Cells.of(self.edges, self.totals)
+
+    @cached_property
+    def _gain(self) -> Floats:
+        return self.by_site((self.cell_sizes / (self.cell_sizes - 1)).astype(np.float32))
