@@ -57,7 +57,7 @@ def test_chain_matches_brute_force_on_heavy_tails(rng, null, kernel):
 
 def test_chain_matches_independent_splitting(rng):
     x, y = rng.random((40, 3)), rng.random((60, 3)) + np.array([0.55, 0, 0])
-    result = energy_test(x, y, delta=0.5, rng=0)
+    result = energy_test(x, y, delta=0.5, method="chain", rng=0)
     assert result.sigma > 6
     truth.assert_agrees(result, *splitting_log10_pvalue(x, y, 0.5, replicates=12, particles=200))
 
@@ -90,7 +90,7 @@ def test_a_mode_that_cannot_be_reached_gives_a_valid_bound(monkeypatch):
     assert truth.few_point_log10_pvalue(a, b, "permutation") < result.log10_pvalue < -5
 
 
-@pytest.mark.parametrize("method", ["auto", "chain", "plain", "paper"])
+@pytest.mark.parametrize("method", ["auto", "tilted", "chain", "plain", "paper"])
 @pytest.mark.parametrize("seconds", [1e-6, 0.2])
 def test_time_limit_gives_a_reason_and_no_wrong_number(rng, method, seconds):
     x, y = rng.normal(0, 0.1, (60, 2)), rng.normal(5, 0.1, (60, 2))
@@ -106,11 +106,11 @@ def test_time_limit_gives_a_reason_and_no_wrong_number(rng, method, seconds):
     )
 
 
-@pytest.mark.parametrize(("shift", "method"), [(0.03, "plain"), (0.3, "chain")])
+@pytest.mark.parametrize(("shift", "method"), [(0.03, "plain"), (0.3, "tilted"), (0.3, "chain")])
 def test_a_seed_gives_one_result_on_any_number_of_threads(rng, shift, method):
     x, y = rng.random((150, 2)), rng.random((150, 2)) + shift
     one, three, other = (
-        energy_test(x, y, rng=seed, threads=threads, precision=0.3)
+        energy_test(x, y, method=method, rng=seed, threads=threads, precision=0.3)
         for seed, threads in ((1, 1), (1, 3), (2, 3))
     )
     assert one.method == method

@@ -22,7 +22,7 @@ EXACT = [
 def test_exact_tails(a, b, null, t, tabulated):
     exact = truth.few_point_log10_pvalue(a, b, null)
     assert exact == pytest.approx(tabulated, abs=1e-4)
-    for method, used in (("auto", "exact"), ("chain", "chain")):
+    for method, used in (("auto", "exact"), ("tilted", "tilted"), ("chain", "chain")):
         result = energy_test(truth.copies(a), truth.copies(b), delta=0.5, null=null, method=method, rng=0)
         assert (result.method, result.statistic) == (used, pytest.approx(t, abs=1e-10))
         truth.assert_agrees(result, exact)
@@ -30,13 +30,13 @@ def test_exact_tails(a, b, null, t, tabulated):
         assert result.sigma == pytest.approx(stats.norm.isf(result.pvalue))
 
 
-@pytest.mark.parametrize("method", ["auto", "plain", "chain", "paper"])
+@pytest.mark.parametrize("method", ["auto", "plain", "tilted", "chain", "paper"])
 @pytest.mark.parametrize("pool", [[0.3] * 11 + [2.0], [0.3] * 12])
 def test_p_is_one_when_every_split_ties(method, pool):
     assert energy_test(pool[:6], pool[6:], method=method, rng=0).pvalue == pytest.approx(1)
 
 
-@pytest.mark.parametrize("method", ["auto", "chain"])
+@pytest.mark.parametrize("method", ["auto", "tilted", "chain"])
 def test_a_split_ties_with_its_mirror(method):
     x = np.arange(10) / 10
     truth.assert_agrees(

@@ -35,7 +35,8 @@ def log_symmetric_mean(field, n):
 
 @pytest.mark.parametrize("strength", [0, 1, 8])
 @pytest.mark.parametrize(
-    "strata", [[(5, 7)], [(200, 300)], [(20, 2000)], [(1, 1)] * 200, [(30, 20)] * 12, [(300, 40), (0, 9), (9, 3)]]
+    "strata",
+    [[(5, 7)], [(200, 300)], [(20, 2000)], [(1, 1)] * 200, [(30, 20)] * 12, [(300, 40), (0, 9), (9, 3)]],
 )
 def test_splits_give_the_exact_normaliser(rng, strata, strength):
     scheme = permutation(np.arange(np.sum(strata)), strata)
@@ -46,7 +47,9 @@ def test_splits_give_the_exact_normaliser(rng, strata, strength):
 
 
 def test_redraws_are_multinomial(rng):
-    law, tilt, z, log_ratio = draws(bootstrap(np.arange(50) % 7, [(20, 30)]), lambda law: rng.normal(size=law.sites))
+    law, tilt, z, log_ratio = draws(
+        bootstrap(np.arange(50) % 7, [(20, 30)]), lambda law: rng.normal(size=law.sites)
+    )
     for group, size in enumerate((20, 30)):
         shares = np.bincount(np.arange(50) % 7) * np.exp(tilt.fields[0].reshape(2, 7)[group].astype(float))
         counts = z.reshape(-1, 2, 7)[:, group].astype(float)

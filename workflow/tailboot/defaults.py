@@ -2,7 +2,7 @@
 
 NULLS = ("permutation", "bootstrap")
 KERNELS = ("gaussian", "laplace", "euclidean", "sqeuclidean", "log")
-SAMPLERS = ("auto", "exact", "plain", "chain")  # The methods that serve any statistic.
+SAMPLERS = ("auto", "exact", "plain", "tilted", "chain")  # The methods that make no approximation.
 METHODS = (*SAMPLERS, "paper", "spectral", "scaling", "block")
 
 PRECISION = 0.1

@@ -22,6 +22,7 @@ class Goal:
     threshold: float
     precision: float
     depth: float = math.inf
+    curve: bool = True  # Whether the tail on the way there is wanted too, where it costs extra.
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,12 +37,15 @@ class Question:
     workers: Workers
     depth: float = math.inf  # Go no further than ln p = −depth.
     curve_only: bool = False  # Follow the tail to `depth`, wherever the observed value lies.
+    curve: bool = True  # Whether the tail below the observed value is wanted, where it costs extra.
     curve_depth: float = 2.0  # How far an estimator with a `whole_curve` should take it, at least.
     subsample: int | None = None
 
     @property
     def goal(self) -> Goal:
-        return Goal(math.inf if self.curve_only else self.subject.threshold, self.precision, self.depth)
+        return Goal(
+            math.inf if self.curve_only else self.subject.threshold, self.precision, self.depth, self.curve
+        )
 
     @property
     def comparison(self) -> Comparison | None:

@@ -8,7 +8,8 @@ from tailboot.estimators.limits.scaling import Scaling
 from tailboot.estimators.limits.spectral import Spectral
 from tailboot.estimators.plain import Plain
 from tailboot.estimators.recipe.tail import Recipe
+from tailboot.estimators.tilted.sampler import Tilted
 
 ESTIMATORS: dict[str, Estimator] = {
-    kind.name: kind() for kind in (Exact, Plain, Chain, Recipe, Spectral, Scaling, Block)
+    kind.name: kind() for kind in (Exact, Plain, Tilted, Chain, Recipe, Spectral, Scaling, Block)
 }

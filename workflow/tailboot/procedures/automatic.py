@@ -7,22 +7,26 @@ from tailboot.errors import InputError
 from tailboot.estimators.chain.learnt import Chain
 from tailboot.estimators.estimate import Estimate
 from tailboot.estimators.exact import Exact
-from tailboot.estimators.interface import Question
+from tailboot.estimators.interface import Estimator, Question
 from tailboot.estimators.limits.spectral import Spectral
 from tailboot.estimators.plain import Plain, draw_many
 from tailboot.estimators.registry import ESTIMATORS
+from tailboot.estimators.tilted.sampler import Tilted, TiltedRun
+from tailboot.nulls.energy import EnergyNull
 
 # Predicted core-seconds below which "auto" enumerates,
 INSTANT = 1.0
 QUICK = 5.0  # resamples even where the spectral limit holds,
 PATIENT = 120.0  # and resamples where it does not.
-SMALL_POOL = 5000  # Events up to which no approximation is considered.
+# Events up to which no approximation is considered: near the bulk, and in the tail.
+SMALL_POOL, MEDIUM_POOL = 5000, 30_000
+TYPICAL_DEPTH = 20.0  # −ln p, for a prediction made before anything is known of it.
 
 PILOT_DRAWS = 512
 PLAIN_ABOVE = 0.01  # The p-value at which plain resampling and the chain cost about the same.
 PLAIN_RESCUE = 1e-4  # A chain that does not mix gives way to plain resampling above this.
 
-EXACT, PLAIN, CHAIN, SPECTRAL = Exact(), Plain(), Chain(), Spectral()
+EXACT, PLAIN, TILTED, CHAIN, SPECTRAL = Exact(), Plain(), Tilted(), Chain(), Spectral()
 
 
 def check_method(method: str, question: Question) -> None:
@@ -40,17 +44,43 @@ def _automatic(question: Question) -> Estimate:
     """Enumerate if that is instant. Else resample, unless the pool is so large that a limit must serve."""
     if EXACT.seconds(question, 0) <= INSTANT:
         return EXACT.run(question)
-    comparison = question.comparison
-    if comparison is None or len(comparison.pool.events) <= SMALL_POOL or SPECTRAL.refusal(question):
-        return _resample(question)
-    limit = SPECTRAL.run(question)
-    cheapest = min(sampler.seconds(question, -limit.log_p) for sampler in (PLAIN, CHAIN))
-    if cheapest > (QUICK if limit.converged else PATIENT):
+    tilts = not TILTED.refusal(question)
+    if limit := _limit(question, MEDIUM_POOL if tilts else SMALL_POOL, (PLAIN, TILTED, CHAIN), TYPICAL_DEPTH):
         return limit
-    return replace(_resample(question), statistic=limit.statistic)
+    return _tilt(question) if tilts else _walk(question)
 
 
-def _resample(question: Question) -> Estimate:
+def _limit(question: Question, events: int, samplers: tuple[Estimator, ...], depth: float) -> Estimate | None:
+    """The spectral limit, if there are more than so many events and these samplers would be too slow."""
+
+    def cheapest(depth: float) -> float:
+        return min(sampler.seconds(question, depth) for sampler in samplers)
+
+    comparison = question.comparison
+    if comparison is None or len(comparison.pool.events) <= events or SPECTRAL.refusal(question):
+        return None
+    if cheapest(depth) <= QUICK:
+        return None
+    limit = SPECTRAL.run(question)
+    return limit if cheapest(-limit.log_p) > (QUICK if limit.converged else PATIENT) else None
+
+
+def _tilt(question: Question) -> Estimate:
+    """Plain draws near the bulk, and tilted ones beyond. On any doubt about those, the chain."""
+    null = question.subject.null
+    assert isinstance(null, EnergyNull)
+    run = TiltedRun(null, question.goal, question.stream, question.workers)
+    if run.in_bulk():
+        estimate = _limit(question, SMALL_POOL, (PLAIN,), 1.0) or PLAIN.run(question.on_stream("plain"))
+    else:
+        estimate = run.estimate()
+        if estimate.converged or question.workers.expired or CHAIN.refusal(question):
+            return estimate
+        estimate = _walk(question)
+    return replace(estimate, evaluations=estimate.evaluations + run.evaluations)
+
+
+def _walk(question: Question) -> Estimate:
     """Plain draws near the bulk, and the chain beyond."""
     if CHAIN.refusal(question):
         return answer(PLAIN.name, question)

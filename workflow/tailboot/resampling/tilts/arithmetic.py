@@ -14,7 +14,9 @@ def decay(x: Single) -> Single:
     halvings = np.int32(x * Single(1.442695041) + Single(0.5))
     r = Single(np.float64(halvings) * 0.6931471805599453 - np.float64(x))
     series = Single(1 / 120) + r * (Single(1 / 720) + r * Single(1 / 5040))
-    series = Single(1) + r * (Single(1) + r * (Single(0.5) + r * (Single(1 / 6) + r * (Single(1 / 24) + r * series))))
+    series = Single(1) + r * (
+        Single(1) + r * (Single(0.5) + r * (Single(1 / 6) + r * (Single(1 / 24) + r * series)))
+    )
     return series * np.int32((np.int32(127) - halvings) << np.int32(23)).view(Single)
 
 

@@ -47,15 +47,20 @@ def balance(cells: Cells, fields: Floats) -> tuple[Floats, Floats, Floats]:
     return shifts, means, log_m
 
 
-def draw_labels(cells: Cells, fields: Floats, shifts: Floats, repeats: int, rng: State) -> tuple[Floats, Floats]:
+def draw_labels(
+    cells: Cells, fields: Floats, shifts: Floats, repeats: int, rng: State
+) -> tuple[Floats, Floats]:
     """Labels, and ln of their probability over that of a uniform split."""
     sizes = np.diff(cells.edges)
     # Each cell's steering adds some variance, so many cells must each add less.
     tabled = min(32 if len(sizes) <= _FEW_CELLS else 256, int(sizes.max()))
     division = 12 * max(1, int(np.count_nonzero(sizes > tabled)))
     words = np.empty(max(_LONGEST_BLOCK, tabled) // 2 + 1, np.uint64)
+    logit, yes, no = np.empty((3, sizes.max()), Single)
     work = _Work(
-        *np.empty((3, sizes.max()), Single),
+        logit=logit,
+        yes=yes,
+        no=no,
         words=words,
         halves=words.view(np.uint32),
         table=np.empty((tabled + 1, tabled + 2)),
@@ -113,7 +118,7 @@ def _moments(field: Floats, gain: Single, shift: Single, mean: Floats) -> tuple[
             first += chance
             second += e * larger * larger
             third += Single(0.5) * (x + abs(x)) + log_one_plus(e)
-        total, variance, log_sum = total + first, variance + second, log_sum + third
+        total, variance, log_sum = total + float(first), variance + float(second), log_sum + float(third)
     return total, variance, log_sum
 
 
@@ -146,7 +151,9 @@ def _draw(
         for cell in range(len(cells.totals)):
             first, n = cells.edges[cell], cells.totals[cell]
             size = cells.edges[cell + 1] - first
-            mean, variance, skew = _chances(fields[row, first : first + size], Single(shifts[row, cell]), work)
+            mean, variance, skew = _chances(
+                fields[row, first : first + size], Single(shifts[row, cell]), work
+            )
             for repeat in range(repeats):
                 work.needed[repeat] = n
             start = 0
@@ -270,4 +277,4 @@ def _draw_tabled(work: _Work, start: int, needed: int, out: Floats) -> tuple[int
         log_odds += one * logit[site]
     chance = table[0, needed + 1]
     # A count too unlikely for the table's range loses the draw.
-    return (needed - np.int64(left), 1 / chance, log_odds) if chance > 1e-200 else (-1, 1.0, 0.0)
+    return (needed - int(np.int64(left)), 1 / chance, log_odds) if chance > 1e-200 else (-1, 1.0, 0.0)

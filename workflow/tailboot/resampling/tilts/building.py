@@ -53,4 +53,4 @@ def _tally(rows: Ints, columns: Ints, height: int, width: int) -> Floats:
 
 
 def _edges(units: Ints, rows: int) -> Ints:
-    return np.r_[0, np.cumsum(np.tile(units, rows))].astype(np.int64)
+    return np.asarray(np.r_[0, np.cumsum(np.tile(units, rows))], np.int64)

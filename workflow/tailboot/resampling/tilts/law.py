@@ -8,12 +8,15 @@ a site, tilts the null P(z) to about P(z)·exp(f·z)/M(f). Arrays hold one field
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailboot.arrays import Floats, Ints
 from tailboot.runtime.streams import State
+
+Resamples = NDArray[Any]  # Whole numbers, in whichever type is convenient.
 
 
 class Tilt(NamedTuple):

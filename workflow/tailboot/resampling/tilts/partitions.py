@@ -19,7 +19,9 @@ _ABSENT = np.float32(-1e4)  # The log-odds of a group in a stratum that has none
 @dataclass(frozen=True, eq=False)
 class Partitions(Law):
     def tilt(self, fields: Floats) -> Tilt:
-        shifts = np.tile(np.where(self.totals > 0, np.log(np.maximum(self.totals, 1)), _ABSENT), (len(fields), 1))
+        shifts = np.tile(
+            np.where(self.totals > 0, np.log(np.maximum(self.totals, 1)), _ABSENT), (len(fields), 1)
+        )
         for _ in range(50):
             logits = self._by_group(fields + self.by_site(shifts.astype(np.float32)))
             peaks = logits.max(axis=1, keepdims=True)

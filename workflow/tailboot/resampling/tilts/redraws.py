@@ -27,7 +27,10 @@ class Redraws(Law):
 
     def draw(self, tilt: Tilt, repeats: int, rng: State) -> tuple[Floats, Floats]:
         logs = np.maximum(tilt.fields + self.by_site(tilt.shifts), _WEAKEST)
-        counts, log_ratio = np.zeros((len(logs) * repeats, self.sites), np.float32), np.zeros(len(logs) * repeats)
+        counts, log_ratio = (
+            np.zeros((len(logs) * repeats, self.sites), np.float32),
+            np.zeros(len(logs) * repeats),
+        )
         longest = self.cell_sizes.max()
         work = np.empty(longest), np.empty(longest, np.int64)
         _draw(self.edges, self.totals, logs, np.exp(logs) * self._shares, rng, *work, counts, log_ratio)

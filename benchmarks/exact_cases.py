@@ -1,0 +1,85 @@
+"""Random pools on so few distinct points that their tails can be enumerated."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tailboot import Result, energy_test
+from tailboot.arrays import Floats, Ints
+
+LEAST_SIGMA, MOST_SIGMA = 3, 40.5
+Copies = tuple[Floats, Ints, Ints]  # Points, and their copies in x and in y.
+
+
+class Case(NamedTuple):
+    x: Floats
+    y: Floats
+    options: dict[str, Any]
+    truth: Result
+
+
+def _shifted(rng: np.random.Generator, points: int, n: int, m: int) -> Copies:
+    first, other = rng.dirichlet(np.full(points, 3.0)), rng.dirichlet(np.full(points, 0.5))
+    blend = rng.uniform(0.2, 1)
+    return (
+        rng.random((points, 2)),
+        rng.multinomial(n, blend * other + (1 - blend) * first),
+        rng.multinomial(m, first),
+    )
+
+
+def _balanced(rng: np.random.Generator) -> Copies:
+    size = int(rng.integers(30, 110))
+    return _shifted(rng, 4, size, size + int(rng.integers(2)) * int(rng.integers(50)))
+
+
+def _deep(rng: np.random.Generator) -> Copies:
+    return _shifted(rng, 3, *rng.integers(400, 1400, 2))
+
+
+def _lopsided(rng: np.random.Generator) -> Copies:
+    return _shifted(rng, 5, int(rng.integers(10, 36)), int(rng.integers(200, 2000)))
+
+
+def _rare_clusters(rng: np.random.Generator) -> Copies:
+    """Two far points with few copies, which a small sample may or may not have caught."""
+    points, x, y = _shifted(rng, 3, int(rng.integers(8, 26)), int(rng.integers(150, 1500)))
+    far, rare = rng.normal(0.5, 2, (2, 2)), rng.integers(2, 25, 2)
+    caught = rng.binomial(rare, rng.choice([0, 0.3, 0.7], 2))
+    return np.r_[points, far], np.r_[x, caught], np.r_[y, rare - caught]
+
+
+def _nearly_separated(rng: np.random.Generator) -> Copies:
+    x, y, strays = rng.integers(4, 40, 2), rng.integers(4, 70, 2), rng.integers(0, 3, (2, 2))
+    points = rng.random((4, 2)) * 0.6 + np.array([[0], [0], [0.8], [0.8]])
+    return points, np.r_[x, strays[0]], np.r_[strays[1], y]
+
+
+def _redrawn(rng: np.random.Generator) -> Copies:
+    if rng.random() < 0.5:
+        return _shifted(rng, 2, *rng.integers(20, 600, 2))
+    return _shifted(rng, 3, int(rng.integers(10, 30)), int(rng.integers(20, 50)))
+
+
+KINDS: dict[str, tuple[Callable[[np.random.Generator], Copies], str]] = {
+    "Similar sizes": (_balanced, "permutation"),
+    "Deep tails": (_deep, "permutation"),
+    "Small against large": (_lopsided, "permutation"),
+    "The same, with rare clusters": (_rare_clusters, "permutation"),
+    "Nearly separated": (_nearly_separated, "permutation"),
+    "Bootstrap": (_redrawn, "bootstrap"),
+}
+
+
+def exact_case(kind: str, index: int) -> Case:
+    """The first draw of this kind whose exact significance is in range."""
+    (draw, null), rng = KINDS[kind], np.random.default_rng([list(KINDS).index(kind), index])
+    while True:
+        points, *copies = draw(rng)
+        x, y = (np.repeat(points, own, axis=0) for own in copies)
+        kernel = [{"delta": 0.5}, {"delta": 0.2}, {"kernel": "euclidean"}][rng.integers(3)]
+        options: dict[str, Any] = {"null": null, **kernel}  # type: ignore[dict-item]
+        truth = energy_test(x, y, method="exact", **options)
+        if LEAST_SIGMA <= truth.sigma <= MOST_SIGMA:
+            return Case(x, y, options, truth)

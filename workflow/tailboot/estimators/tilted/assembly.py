@@ -1,0 +1,61 @@
+"""From modes to the shells and caps that serve them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tailboot.arrays import Floats
+from tailboot.estimators.tilted.modes import Mode
+from tailboot.estimators.tilted.shell import Shell
+
+MOST_SHELLS, MOST_CAPS = 12, 32  # For each kernel, and for each shell.
+_MISMATCH = 0.6  # The variance in ln weight that a mode may suffer from sharing another's shell.
+
+
+def serve(
+    shells: Sequence[Shell], modes: Sequence[Mode], window: float, log_p: float = math.inf
+) -> list[Shell]:
+    """These shells, with more shells and caps for the modes whose mass is within `window` of ln p.
+
+    The masses of the shells stand in for ln p, unless they are above the `log_p` that is given.
+    """
+    shells = list(shells)
+    for mode in sorted(modes, key=lambda mode: mode.rate):
+        floor = min(max((shell.log_mass for shell in shells), default=-math.inf), log_p) - window
+        if width(mode) - mode.rate < floor:
+            continue
+        own, direction = Shell.around(mode), mode.direction
+        alike = [index for index, shell in enumerate(shells) if shell.landscape is mode.landscape]
+        mismatch = {index: _mismatch(shells[index], own, mode) for index in alike}
+        nearest = min(alike, key=mismatch.__getitem__, default=None)
+        if nearest is not None and (mismatch[nearest] < _MISMATCH or len(alike) >= MOST_SHELLS):
+            shell = shells[nearest]
+            if len(shell.caps) < MOST_CAPS and not _serves(shell, direction):
+                shells[nearest] = shell.with_cap(direction)
+        elif (own := own.with_cap(direction)).log_mass > floor:
+            shells.append(own)
+    return shells
+
+
+def width(mode: Mode) -> float:
+    """The most that a mode's breadth in many features can add to ln of its mass."""
+    return -0.5 * float(np.log(np.maximum(1 - mode.landscape.eigenvalues, 1 / (2 + 2 * mode.rate))).sum())
+
+
+def _mismatch(shell: Shell, own: Shell, mode: Mode) -> float:
+    law, means = mode.landscape.law, mode.means
+    change = np.float32(shell.theta) * shell.residual - np.float32(own.theta) * own.residual
+    sums = mode.landscape.features @ means
+    change += np.float32((shell.rho - own.rho) / (np.linalg.norm(sums) + 1e-6)) * (
+        sums @ mode.landscape.features
+    )
+    # A saturated law hides any change, so the strength itself must be similar too.
+    return float(law.covariance(means, change, change)) + (math.log(shell.theta / own.theta) / 0.4) ** 4
+
+
+def _serves(shell: Shell, direction: Floats) -> bool:
+    """Whether a direction's M/q is no worse than at the centre of the heaviest cap."""
+    directions = np.array([direction, shell.caps[int(shell.cap_shares.argmax())].centre])
+    worth = shell.tilt(directions).log_m - shell.log_density(directions)
+    return bool(worth[0] < worth[1] + 0.8)

@@ -1,0 +1,103 @@
+"""Reasons to doubt a proposal. Importance sampling that misses a mode is too low, with a small error bar."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tailboot.arrays import Floats
+from tailboot.estimators.tilted.assembly import width
+from tailboot.estimators.tilted.modes import Mode
+from tailboot.estimators.tilted.proposal import Proposal
+from tailboot.estimators.tilted.shell import Shell
+from tailboot.estimators.tilted.siteform import SiteForm
+from tailboot.runtime.streams import Stream
+
+HEAVY_SHAPE = 0.7  # Beyond this Pareto shape, a mean of weights cannot be trusted (Vehtari et al. 2024).
+UNSEEN = 0.2  # The share of the wanted error that modes may hold unserved.
+_PROBES = 5
+
+
+def pareto_shape(terms: Floats) -> float:
+    """Of the largest terms, by the estimator of Zhang and Stephens (2009)."""
+    count = int(min(len(terms) / 3, 4 * math.sqrt(len(terms))))
+    ranked = np.sort(terms)[-count - 1 :]
+    excess = ranked[1:] - ranked[0]
+    if count < 10 or not excess[count // 4] > 0:
+        return 0.0
+    grid = np.arange(1, 41)
+    rates = 1 / excess[-1] + (1 - np.sqrt(40 / (grid - 0.5))) / (3 * excess[count // 4])
+    shapes = np.log1p(-np.outer(rates, excess)).mean(axis=1)
+    likelihood = count * (np.log(-rates / shapes) - shapes - 1)
+    rate = np.average(rates, weights=np.exp(likelihood - likelihood.max()))
+    return float(np.log1p(-rate * excess).mean())
+
+
+def neglected(proposal: Proposal, modes: Sequence[Mode], precision: float, stream: Stream) -> list[Mode]:
+    """The modes that may hold a part of p, yet whose resamples would be too heavy ever to be drawn."""
+    form, law, log_p = proposal.form, proposal.form.law, proposal.log_mass
+    least = log_p + math.log(UNSEEN * precision)
+    terms = max(precision**-2, 100)
+    modes = [mode for mode in modes if width(mode) - mode.rate > least]
+
+    def overweight(index: int) -> bool:
+        mode, source = modes[index], stream.child(index)
+        resamples = law.draw(law.tilt(mode.field[None]), _PROBES, source.state())[0]
+        claims = proposal.log_claims(resamples, source.child("claims").generator(), np.full(_PROBES, -1))
+        sums, shell = resamples @ mode.landscape.features.T, Shell.around(mode)
+        excess = shell.offset + np.vecdot(sums, sums) + resamples @ mode.residual - mode.level
+        # What each would weigh at the level, against a tenth of the sum over a whole run.
+        log_weights = shell.theta * excess - np.logaddexp.reduce(claims)
+        return bool(np.median(log_weights) > log_p + math.log(2 * (1 + mode.theta * mode.spread) * terms))
+
+    suspects = [
+        mode
+        for mode, over in zip(modes, form.workers.map(overweight, range(len(modes))), strict=True)
+        if over
+    ]
+    return [
+        mode for index, mode in enumerate(suspects) if _log_mass(mode, stream.child("mass", index)) > least
+    ]
+
+
+def _log_mass(mode: Mode, stream: Stream) -> float:
+    """From real draws, since the mean field can promise a level that no resample reaches."""
+    landscape, law = mode.landscape, mode.landscape.law
+    resamples, log_ratio = law.draw(law.tilt(mode.field[None]), 16, stream.state())
+    excess = np.array([landscape.level(value) for value in landscape.form.statistic(resamples)]) - mode.level
+    excess = excess[np.isfinite(log_ratio + excess)]
+    if not len(excess) or excess.max() < -(excess.std() + 1e-9):
+        return -math.inf
+    breadth = Shell.around(mode).with_cap(mode.direction).log_mass
+    return max(breadth, -mode.rate - math.log1p(2.5 * mode.theta * mode.spread))
+
+
+def log_local_mass(modes: Sequence[Mode]) -> float:
+    """What modes like those around single events could add, if every event that was not tried had one.
+
+    Events are tried in order of promise, so the weakest of these modes stands for the rest.
+    """
+    local = sorted((mode for mode in modes if mode.local), key=lambda mode: mode.rate)
+    if len(local) < 3:
+        return -math.inf
+    mode = local[(3 * len(local)) // 4]
+    change = np.maximum(mode.means - mode.landscape.law.null_mean, 0).astype(float)
+    members = change.sum() ** 2 / (change @ change + 1e-30)
+    return -mode.rate - math.log1p(2.5 * mode.theta * mode.spread) + math.log(len(change) / max(members, 1))
+
+
+def log_undefined_mass(form: SiteForm) -> float:
+    """Roughly ln of the chance that signed weights leave a sample so little total that T is wild."""
+    law, weights, best = form.law, form.weights, -math.inf
+    for group in range(2 if weights.min() < 0 else 0):
+        by_group = np.outer(np.arange(len(law.base)) == group, weights)
+        at_sites, squares = law.at_sites(by_group), law.at_sites(by_group * weights)
+        field = law.centred(law.null_mean, at_sites.astype(np.float32))
+        field /= np.sqrt(law.covariance(law.null_mean, field, field)) + np.float32(1e-30)
+        tilt = law.tilt(-np.geomspace(0.5, 200, 40, dtype=np.float32)[:, None] * field)
+        totals = tilt.means @ at_sites + law.base[group] @ weights
+        wild = np.flatnonzero(totals <= 1.5 * np.sqrt(tilt.means @ squares + law.base[group] @ weights**2))
+        if len(wild):
+            row = max(wild[0] - 1, 0)
+            best = max(best, float(tilt.log_m[row] - tilt.fields[row] @ tilt.means[row]))
+    return best

@@ -1,0 +1,133 @@
+"""A mixture of shells, and its draws.
+
+Where shells overlap, each takes a share of a resample's weight in proportion to its claim on it. The shares
+sum to one for every resample, so the estimate stays unbiased (Veach and Guibas 1995). Directions with little
+weight, and draws that can add little, are dropped at random and the survivors weigh more: this saves most of
+the draws and of the sums over the whole kernel, and is unbiased too.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from tailboot.arrays import Floats, Ints
+from tailboot.estimators.tilted.shell import Shell
+from tailboot.estimators.tilted.siteform import SiteForm
+from tailboot.resampling.tilts.law import Resamples
+from tailboot.runtime.streams import Stream
+
+KEPT_QUANTILE = 0.85  # Directions whose weight is above this quantile are never thinned.
+_LEAST_CHANCE = 0.003  # That a draw which seems to fall far short has its T summed all the same.
+_PIECE = 600_000  # Numbers in an array that should stay in cache.
+
+
+class Plan(NamedTuple):
+    repeats: int  # Resamples for each direction.
+    care: float  # The chance of summing T, for a draw of typical weight at the level. It may exceed one.
+    window: float = 0.0  # In spreads of T: how far above the level the tail is wanted too.
+
+
+class Survivors(NamedTuple):
+    """The draws whose T is to be summed."""
+
+    shell: Ints
+    direction: Ints  # Draws from one direction are not independent.
+    resamples: Resamples
+    log_weight: Floats
+    log_claim: Floats
+
+    def take(self, rows: Ints | slice) -> "Survivors":
+        return self._make(part[rows] for part in self)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Survivors"]) -> "Survivors":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    form: SiteForm
+    shells: tuple[Shell, ...]
+
+    @cached_property
+    def log_mass(self) -> float:
+        return float(np.logaddexp.reduce([shell.log_mass for shell in self.shells]))
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Flatter than the masses, which are rough."""
+        masses = np.exp(np.maximum(np.array([shell.log_mass for shell in self.shells]) - self.log_mass, -50))
+        shares: Floats = 0.7 * masses + 0.3 * masses**0.3 / (masses**0.3).sum()
+        return shares
+
+    @property
+    def leader(self) -> Shell:
+        return self.shells[int(self.shares.argmax())]
+
+    @property
+    def piece(self) -> int:
+        """How many fields or resamples to hold at once."""
+        return max(4, _PIECE // self.form.law.sites)
+
+    def log_claims(self, resamples: Resamples, rng: np.random.Generator, drawn_by: Ints) -> Floats:
+        """Each shell's claim, as [shell, resample]. The one that drew a resample is left to the caller."""
+        claims = np.zeros((len(self.shells), len(resamples)))
+        for index, shell in enumerate(self.shells):
+            if (others := drawn_by != index).any():
+                claims[index, others] = shell.log_claim(resamples[others].astype(np.float32), rng)
+        return claims + np.log(self.shares)[:, None]
+
+    def log_shares(self, draws: Survivors, stream: Stream) -> Floats:
+        """The share of each draw's weight that stays with its own shell."""
+        if len(self.shells) == 1 or not len(draws.shell):
+            return np.zeros(len(draws.shell))
+
+        def share(start: int) -> Floats:
+            part = draws.take(slice(start, start + self.piece))
+            claims = self.log_claims(part.resamples, stream.child(start).generator(), part.shell)
+            own = part.shell, np.arange(len(part.shell))
+            claims[own] += part.log_claim
+            shares: Floats = claims[own] - np.logaddexp.reduce(claims)
+            return shares
+
+        return np.concatenate(list(self.form.workers.map(share, range(0, len(draws.shell), self.piece))))
+
+    def draw(self, index: int, numbers: range, plan: Plan, stream: Stream) -> Survivors:
+        """From one direction of a shell for each of these numbers."""
+        self.form.workers.check()
+        shell, rng, state = self.shells[index], stream.generator(), stream.child("labels").state()
+        directions = shell.directions(len(numbers), rng)
+        log_density, tilt = shell.log_density(directions), shell.tilt(directions)
+        worth, ceiling = tilt.log_m - log_density, shell.log_ceiling
+        ceiling = float(np.quantile(worth, KEPT_QUANTILE)) if ceiling is None else ceiling
+        log_chance = np.minimum(worth - ceiling, 0)
+        kept = np.flatnonzero(rng.random(len(worth)) < np.exp(log_chance))
+        compact = np.min_scalar_type(1 if self.form.law.exclusive else self.form.law.totals.max())
+        none = np.empty(0, np.int64)
+        parts = [Survivors(none, none, np.empty((0, self.form.law.sites), compact), np.empty(0), np.empty(0))]
+        step = max(1, self.piece // plan.repeats)
+        for start in range(0, len(kept), step):
+            rows = kept[start : start + step]
+            draws = shell.draw(directions[rows], log_density[rows], tilt.take(rows), plan.repeats, state)
+            rows = np.repeat(rows, plan.repeats)
+            log_weight, excess = draws.log_weight - log_chance[rows], draws.guess - shell.level
+            relative = log_weight - ceiling - shell.log_base
+            relative += shell.theta * np.clip(excess, 0, plan.window * shell.spread)
+            summed = relative + np.log(plan.care) + 0.5 * log_ndtr(excess / (1.3 * shell.noise))
+            summed = np.clip(summed, np.minimum(relative, 0) + np.log(_LEAST_CHANCE), 0)
+            alive = np.flatnonzero(rng.random(len(rows)) < np.exp(summed))
+            resamples, weights = draws.resamples[alive].astype(compact), log_weight[alive] - summed[alive]
+            parts.append(
+                Survivors(
+                    np.full(len(alive), index),
+                    numbers.start + rows[alive],
+                    resamples,
+                    weights,
+                    draws.log_claim[alive],
+                )
+            )
+        return Survivors.joined(parts)

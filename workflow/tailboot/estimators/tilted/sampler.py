@@ -1,0 +1,267 @@
+"""The far tail by importance sampling.
+
+1. Mean-field iteration finds the likeliest ways to reach the observed T.
+2. Shells of tilts are built around them, and tuned on pilot draws.
+3. Every mode that could matter is checked against the proposal, which is then frozen.
+4. Fresh draws, and only they, give the estimate. If their weights are too uneven, they are thrown away and
+   the heaviest become new starts.
+"""
+
+import contextlib
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from tailboot.arrays import Floats
+from tailboot.estimators.estimate import Estimate, Goal, bound
+from tailboot.estimators.interface import Estimator, Question
+from tailboot.estimators.plain import plain_tail
+from tailboot.estimators.sizes import Sizes, memory_refusal
+from tailboot.estimators.tilted import checks
+from tailboot.estimators.tilted.assembly import serve
+from tailboot.estimators.tilted.curve import Point, bulk_points, curve_of, rung_points, tally_points
+from tailboot.estimators.tilted.landscape import Landscape
+from tailboot.estimators.tilted.modes import Mode, find_modes, starts
+from tailboot.estimators.tilted.proposal import Plan, Proposal
+from tailboot.estimators.tilted.siteform import SiteForm
+from tailboot.estimators.tilted.tally import Measured, Tally
+from tailboot.estimators.tilted.tuning import tune
+from tailboot.nulls.energy import EnergyNull
+from tailboot.runtime.streams import Stream
+from tailboot.runtime.workers import OutOfTime, Workers
+
+BULK_DRAWS, BULK_HITS = 64, 4  # With this many hits, p is large enough to need no tilt.
+EVENTS_TRIED, MORE_EVENTS_TRIED = 4, 16
+ATTEMPTS = 3
+FEWEST_TERMS = 40  # Effective ones. Fewer leave the error itself too uncertain.
+PATIENCE = 12  # A run may take this many times its planned length.
+MOST_GROUPS = 16
+
+
+class Tilted(Estimator):
+    name = "tilted"
+
+    def refusal(self, question: Question) -> str | None:
+        if reason := memory_refusal(question, streams=True):
+            return reason
+        subject = question.comparison or question.subject.null
+        if question.comparison is None and not isinstance(subject, EnergyNull):
+            return 'method="tilted" needs a statistic that sums a kernel over pairs; use "chain"'
+        if subject.scheme.group[-1] >= MOST_GROUPS:
+            return f'method="tilted" takes at most {MOST_GROUPS} groups; use "chain"'
+        return None
+
+    def seconds(self, question: Question, depth: float) -> float:
+        if self.refusal(question):
+            return math.inf
+        sizes, effort = Sizes.of(question), (0.1 / question.precision) ** 2
+        draws, sums = 2000 + 600 * math.sqrt(2 * depth) * effort, 400 + 400 * effort
+        passes = 20 * sizes.points**2 * sizes.streamed
+        return (8 * draws * sizes.events + sums * sizes.points * (20 + 0.08 * sizes.row) + passes) * 1e-9
+
+    def run(self, question: Question) -> Estimate:
+        assert isinstance(question.subject.null, EnergyNull)
+        return tilted_tail(question.subject.null, question.goal, question.stream, question.workers)
+
+
+class _Doubt(Exception):
+    """The message says why no estimate can be vouched for."""
+
+
+def tilted_tail(null: EnergyNull, goal: Goal, stream: Stream, workers: Workers) -> Estimate:
+    run = TiltedRun(null, goal, stream, workers)
+    if run.in_bulk():
+        return replace(plain_tail(null, goal, stream.child("untilted"), workers), method=Tilted.name)
+    return run.estimate()
+
+
+class TiltedRun:
+    def __init__(self, null: EnergyNull, goal: Goal, stream: Stream, workers: Workers) -> None:
+        self._null, self._goal, self._stream, self._workers = null, goal, stream.child("tilted"), workers
+        self._threshold = goal.threshold
+        self._window = math.log(100 / goal.precision)  # Modes this far below ln p are left out.
+        self._bulk: Floats = np.empty(0)
+        self._modes: list[Mode] = []
+        self._tally: Tally | None = None  # Only of a proposal that has passed its checks.
+        self._rough_log_p, self.evaluations = 0.0, 0
+
+    @cached_property
+    def _form(self) -> SiteForm:
+        return SiteForm(self._null, self._workers)
+
+    def in_bulk(self) -> bool:
+        """From a few plain draws. Reusing them for p would bias it towards the side that was chosen."""
+        with contextlib.suppress(OutOfTime):
+            self._bulk = self._draw_bulk()
+        self.evaluations += len(self._bulk)
+        return bool((self._bulk >= self._threshold).sum() >= BULK_HITS or self._goal.depth < 4)
+
+    def estimate(self) -> Estimate:
+        try:
+            self._workers.check()
+            # Overflow and the like show up as values that are not finite, which the checks refuse.
+            with np.errstate(all="ignore"):
+                return self._follow() if math.isinf(self._threshold) else self._finish(self._measure(0.0))
+        except (_Doubt, np.linalg.LinAlgError) as doubt:
+            return self._bound(f"the tilted sampler did not converge: {doubt}")
+        except OutOfTime:
+            measured = self._tally.tail(self._threshold) if self._tally and self._tally.directions else None
+            if measured is None or measured.effective < FEWEST_TERMS / 2 or math.isinf(self._goal.threshold):
+                return self._bound("max_seconds ended the run before the tilted sampler had enough draws")
+            reason = "max_seconds ended the run short of the precision; the error is doubled"
+            short = measured._replace(error=2 * measured.error)
+            return replace(self._summary(short, []), converged=False, warnings=(reason,))
+
+    def _draw_bulk(self) -> Floats:
+        self._workers.check()
+        law, stream = self._form.law, self._stream.child("bulk")
+        # Under no field, steering leaves weights near one, which is enough for a first look.
+        resamples, log_ratio = law.draw(
+            law.tilt(np.zeros((1, law.sites), np.float32)), BULK_DRAWS, stream.state()
+        )
+        values = self._form.statistic(np.concatenate([law.observed[None], resamples[np.isfinite(log_ratio)]]))
+        # Rounding must not lift the threshold above the observed split itself.
+        if 0 < self._threshold - values[0] + self._null.tolerance < 1e-7 * abs(values[0]):
+            self._threshold = values[0] - self._null.tolerance
+        return values[1:]
+
+    @cached_property
+    def _landscapes(self) -> list[Landscape]:
+        self._workers.report("finding the leading features", 0)
+        return [Landscape(self._form, kernel) for kernel in range(self._form.kernels)]
+
+    def _search(self, events: int) -> None:
+        self._workers.report("looking for the tail's modes", 0)
+        self._modes = [
+            mode
+            for landscape in self._landscapes
+            for mode in find_modes(landscape, landscape.level(self._threshold), *starts(landscape, events))
+        ]
+
+    def _assemble(self) -> Proposal:
+        shells = serve([], self._modes, self._window + 2)
+        if not shells or not all(math.isfinite(shell.log_mass) for shell in shells):
+            raise _Doubt("no tilt leads to the observed value")
+        return Proposal(self._form, tuple(shells))
+
+    def _measure(self, window: float) -> Measured:
+        if not self._modes:
+            self._search(EVENTS_TRIED)
+        proposal = self._assemble()
+        if self._crowded(proposal):
+            self._search(MORE_EVENTS_TRIED)
+            proposal = self._assemble()
+        reason = ""
+        for attempt in range(ATTEMPTS):
+            stream = self._stream.child(self._threshold.hex(), attempt)
+            proposal, spent = tune(proposal, self._window, stream.child("pilot"))
+            self._rough_log_p, self.evaluations = min(proposal.log_mass, 0.0), self.evaluations + spent
+            self._check_coverage(proposal)
+            extra = checks.neglected(proposal, self._modes, self._goal.precision, stream.child("audit"))
+            reason = "the tail has a mode that its draws would miss"
+            if not extra:
+                if measured := self._sample(proposal, window, stream):
+                    return measured
+                extra, reason = self._around_heaviest(), "a few heavy weights dominate the estimate"
+                self._modes += extra
+            proposal = replace(proposal, shells=tuple(serve(proposal.shells, extra, math.inf)))
+        raise _Doubt(reason)
+
+    def _crowded(self, proposal: Proposal) -> bool:
+        least = proposal.log_mass + math.log(checks.UNSEEN * self._goal.precision)
+        by_kernel = ([mode for mode in self._modes if mode.landscape is own] for own in self._landscapes)
+        return max(map(checks.log_local_mass, by_kernel)) > least
+
+    def _check_coverage(self, proposal: Proposal) -> None:
+        if not math.isfinite(proposal.log_mass):
+            raise _Doubt("no tilt leads to the observed value")
+        if self._crowded(proposal):
+            raise _Doubt("the tail has more separate modes than can be listed")
+        if checks.log_undefined_mass(self._form) > proposal.log_mass + math.log(self._goal.precision):
+            raise _Doubt("resamples whose weights nearly cancel make up the tail")
+
+    def _sample(self, proposal: Proposal, window: float, stream: Stream) -> Measured | None:
+        """None if the weights are too uneven."""
+        leader, precision = proposal.leader, self._goal.precision
+        depth = max(leader.theta * leader.spread, 1.0)
+        plan = Plan(int(np.clip(2 * depth, 4, 32)), _care(self._form, depth), window / depth)
+        tally = self._tally = Tally(proposal, plan, self._threshold, stream)
+        terms = max(1 / precision**2, FEWEST_TERMS)
+        planned = terms * (5 + 6 * depth / plan.repeats)
+        wanted, at_once = 0.7 * planned, max(256, 2e8 / self._form.law.sites / (1 + window))
+        try:
+            while tally.directions < PATIENCE * planned:
+                self._workers.report("sampling", tally.directions / wanted)
+                tally.extend(min(wanted - tally.directions, at_once, 20_000))
+                measured = tally.tail(self._threshold)
+                shortfall = max((measured.error / precision) ** 2, FEWEST_TERMS / max(measured.effective, 1))
+                if shortfall <= 1:
+                    if checks.pareto_shape(measured.terms) < checks.HEAVY_SHAPE:
+                        return measured
+                    shortfall = 1.5
+                wanted = max(wanted, tally.directions * min(1.15 * shortfall + 0.05, 3))
+            return None
+        finally:
+            self.evaluations += tally.draws
+
+    def _around_heaviest(self) -> list[Mode]:
+        assert self._tally is not None
+        tally, self._tally, modes = self._tally, None, []
+        for index, resample in tally.heaviest():
+            shell = tally.proposal.shells[index]
+            gradient = shell.landscape.mean_statistic(resample[None].astype(np.float32))[1]
+            modes += find_modes(shell.landscape, shell.level, gradient)
+        return modes
+
+    def _follow(self) -> Estimate:
+        """Move the threshold until a window above it holds ln p = −depth, and the unit above that."""
+        landscape, wanted = self._landscapes[0], 2.2 - self._goal.depth
+        level = landscape.centre + 2 * self._goal.depth
+        for attempt in range(10):
+            self._threshold = landscape.threshold(level)
+            self._search(EVENTS_TRIED)
+            proposal = self._assemble()
+            log_p = proposal.log_mass
+            if abs(log_p - wanted) < 0.5 or attempt >= 6:
+                measured = self._measure(4.0)
+                if abs((log_p := measured.log_p) - wanted) < 0.9:
+                    assert self._tally is not None
+                    step = landscape.unit / self._tally.proposal.leader.theta
+                    return self._finish(measured, self._threshold + step * np.linspace(0, 4, 13))
+            rise = level - landscape.centre
+            level += float(np.clip((log_p - wanted) / proposal.leader.theta, -0.5 * rise, rise))
+        raise _Doubt("the tail could not be followed that far")
+
+    def _finish(self, measured: Measured, above: Floats | None = None) -> Estimate:
+        assert self._tally is not None
+        points = bulk_points(self._bulk, self._null.tolerance)
+        if self._goal.curve:
+            self._workers.report("tracing the tail", 0)
+            with contextlib.suppress(OutOfTime):
+                rungs, spent = rung_points(
+                    self._tally.proposal, self._modes, points[-1][0], self._stream.child("curve")
+                )
+                points, self.evaluations = points + rungs, self.evaluations + spent
+        estimate = self._summary(measured, points)
+        return (
+            estimate
+            if above is None
+            else replace(estimate, curve=curve_of(points + tally_points(self._tally, above)))
+        )
+
+    def _summary(self, measured: Measured, points: list[Point]) -> Estimate:
+        log_p = min(measured.log_p, 0.0)
+        curve = curve_of([*points, (self._threshold, log_p, measured.error)])
+        return Estimate(Tilted.name, log_p, measured.error, curve, self.evaluations)
+
+    def _bound(self, reason: str) -> Estimate:
+        return bound(Tilted.name, 0.0, self._rough_log_p, reason, self.evaluations)
+
+
+def _care(form: SiteForm, depth: float) -> float:
+    """The dearer a sum over the kernel is beside the draws that it stands for, the fewer are made."""
+    null = form.null
+    drawing, summing = 12 * depth * form.law.sites, null.points * (20 + 0.05 * null.widths.sum())
+    return float(np.clip(2 * math.sqrt(drawing / summing), 0.7, 4))

@@ -1,0 +1,153 @@
+"""Tilts of one strength, in random directions among the features.
+
+A draw takes a direction g from q(g), then a resample z under the field ρ·gF + θ·residual. With S = Fz,
+
+    weight = P(z)·exp(ρ·g·S) / [Φ(ρ|S|)·q(g)·q(z|g)].
+
+The factor exp(ρ·g·S)/Φ(ρ|S|) is a density of g for each z, so the weight's mean over any set of resamples is
+that set's probability under the null, whatever F, ρ, the residual and q are.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tailboot.arrays import Floats
+from tailboot.estimators.tilted.landscape import Landscape
+from tailboot.estimators.tilted.modes import Mode
+from tailboot.estimators.tilted.sphere import Cap, draw_around, log_mean_exp, unit
+from tailboot.resampling.tilts.law import Tilt
+from tailboot.runtime.streams import State
+
+
+class Draws(NamedTuple):
+    resamples: Floats
+    log_weight: Floats
+    guess: Floats  # T as the features and the residual have it.
+    log_claim: Floats  # About −log_weight, but smooth: see `Shell.log_claim`.
+
+
+@dataclass(frozen=True, eq=False)
+class Shell:
+    landscape: Landscape
+    level: float
+    theta: float
+    residual: Floats
+    radius: float  # The typical |S|.
+    linear: float  # The typical residual·z.
+    offset: float  # T is about this plus |S|² plus residual·z,
+    noise: float  # give or take this.
+    spread: float  # Of T among the draws.
+    caps: tuple[Cap, ...] = ()
+    cap_masses: tuple[float, ...] = ()  # In logarithms, up to a constant.
+    log_ceiling: float | None = None  # Directions whose M/q is below it are thinned.
+    log_mass: float = 0.0  # Roughly its part of ln p.
+
+    @classmethod
+    def around(cls, mode: Mode) -> "Shell":
+        landscape, law = mode.landscape, mode.landscape.law
+        features, variance = landscape.features, law.variance(mode.means)
+        scatter = float(np.vdot(law.centred(mode.means, features) * variance, features))
+        linear, offset = float(mode.residual @ mode.means), mode.offset - scatter
+        radius = math.sqrt(max(mode.level - offset - linear, 0.5 * scatter, 1e-6))
+        theta = mode.theta * _relief(landscape.eigenvalues, mode.level - landscape.centre)
+        noise = math.sqrt(2 * landscape.missed_square) + 0.1 * min(1 / theta, mode.spread)
+        return cls(landscape, mode.level, theta, mode.residual, radius, linear, offset, noise, mode.spread)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.landscape.features)
+
+    @property
+    def rho(self) -> float:
+        """Where ln Φ(ρ|S|) rises with |S|² at the rate θ, by Amos's bound on a ratio of Bessel functions."""
+        return math.sqrt(4 * (self.theta * self.radius) ** 2 + 2 * self.theta * self.dimension)
+
+    @cached_property
+    def log_base(self) -> float:
+        """ln of the weight of a draw at the level, over its direction's M/q."""
+        size = math.sqrt(max(self.level - self.offset - self.linear, 1e-6))
+        return float(-log_mean_exp(self.dimension, np.array([self.rho * size]))[0] - self.theta * self.linear)
+
+    @cached_property
+    def cap_shares(self) -> Floats:
+        """Flatter than the masses, which are rough."""
+        masses = np.exp(np.array(self.cap_masses) - max(self.cap_masses))
+        shares: Floats = 0.8 * masses / masses.sum() + 0.2 * masses**0.3 / (masses**0.3).sum()
+        return shares
+
+    def directions(self, count: int, rng: np.random.Generator) -> Floats:
+        counts = rng.multinomial(count, self.cap_shares)
+        return np.concatenate([cap.draw(own, rng) for cap, own in zip(self.caps, counts, strict=True) if own])
+
+    def log_parts(self, directions: Floats) -> Floats:
+        """Each cap's part of q, as [cap, direction]."""
+        parts = np.array([cap.log_density(directions) for cap in self.caps])
+        return parts + np.log(self.cap_shares)[:, None]
+
+    def log_density(self, directions: Floats) -> Floats:
+        density: Floats = np.logaddexp.reduce(self.log_parts(directions))
+        return density
+
+    def tilt(self, directions: Floats) -> Tilt:
+        fields = (self.rho * directions).astype(np.float32) @ self.landscape.features
+        fields += np.float32(self.theta) * self.residual
+        return self.landscape.law.tilt(fields)
+
+    def draw(self, directions: Floats, log_density: Floats, tilt: Tilt, repeats: int, rng: State) -> Draws:
+        resamples, log_ratio = self.landscape.law.draw(tilt, repeats, rng)
+        sums, linear = self._project(resamples)
+        sizes = np.linalg.norm(sums, axis=1)
+        log_phi = log_mean_exp(self.dimension, self.rho * sizes)
+        along = np.vecdot(sums.reshape(len(directions), repeats, -1), directions[:, None]).ravel()
+        log_weight = self.rho * along - log_phi - log_ratio - np.repeat(log_density, repeats)
+        claim = log_phi + self.theta * linear + np.repeat(log_density - tilt.log_m, repeats)
+        return Draws(resamples, log_weight, self.offset + sizes**2 + linear, claim)
+
+    def log_claim(self, resamples: Floats, rng: np.random.Generator) -> Floats:
+        """−ln of the weight that it would give these resamples, each from a direction drawn for it."""
+        sums, linear = self._project(resamples)
+        directions = draw_around(self.rho * sums, rng)
+        log_phi = log_mean_exp(self.dimension, self.rho * np.linalg.norm(sums, axis=1))
+        return log_phi + self.theta * linear + self.log_density(directions) - self.tilt(directions).log_m
+
+    def with_cap(self, direction: Floats, least_curvature: float = 0.0) -> "Shell":
+        """With a cap of M's own curvature, one step uphill from a direction."""
+        law, features = self.landscape.law, self.landscape.features
+        centre = unit(self.tilt(direction[None]).means[0] @ features.T.astype(float))
+        tilt = self.tilt(centre[None])
+        means = tilt.means[0]
+        scattered = law.centred(means, features) * np.sqrt(np.maximum(law.variance(means), 0))
+        bend = -(self.rho**2) * (scattered @ scattered.T).astype(float)
+        bend[np.diag_indices_from(bend)] += self.rho * float(features @ means @ centre)
+        tangent = np.eye(self.dimension) - np.outer(centre, centre)
+        # The centre is marked by a curvature below all others, so that it comes out as the first axis.
+        mark = (np.abs(bend).sum() + 1) * np.outer(centre, centre)
+        curvatures, axes = np.linalg.eigh(tangent @ bend @ tangent - mark)
+        curvatures = np.maximum(curvatures, least_curvature)
+        curvatures[0] = 0
+        cap = Cap.of(centre, axes, curvatures)
+        masses = (*self.cap_masses, float(tilt.log_m[0]) + cap.log_width)
+        log_mass = np.logaddexp.reduce(masses) + self.log_base - math.log1p(2.5 * self.theta * self.spread)
+        return replace(self, caps=(*self.caps, cap), cap_masses=masses, log_mass=float(log_mass))
+
+    def _project(self, resamples: Floats) -> tuple[Floats, Floats]:
+        projected = (resamples @ self._projection.T).astype(float)
+        return projected[:, :-1], projected[:, -1]
+
+    @cached_property
+    def _projection(self) -> Floats:
+        return np.concatenate([self.landscape.features, self.residual[None]])
+
+
+def _relief(eigenvalues: Floats, rise: float) -> float:
+    """The share of the mean field's θ that is needed, given that the features' scatter raises T too."""
+    low, high = 0.05, 1.0
+    for _ in range(12):
+        share = (low + high) / 2
+        enough = (eigenvalues / (1 - share * eigenvalues)).sum() - eigenvalues.sum() > rise
+        low, high = (low, share) if enough else (share, high)
+    return high

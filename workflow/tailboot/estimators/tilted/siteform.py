@@ -1,0 +1,119 @@
+"""The null's statistic as a function of a law's sites, for resamples and for their means."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tailboot.arrays import Floats, Ints
+from tailboot.kernels.gram import StreamedGram
+from tailboot.nulls.batches import statistic_of_terms
+from tailboot.nulls.energy import EnergyNull
+from tailboot.nulls.form import kernel_statistic
+from tailboot.resampling.tilts.building import law_of
+from tailboot.resampling.tilts.law import Resamples
+from tailboot.runtime.workers import Workers
+
+
+class SiteForm:
+    """Each term is constant + linear·z + Σ coefficient·yKy, where y sums amplitude·z over a point's sites."""
+
+    def __init__(self, null: EnergyNull, workers: Workers) -> None:
+        self.null, self.workers = null, workers
+        self.law = law = law_of(null.scheme, null.points)
+        form = null.form
+        self.amplitude = np.array(
+            [law.at_sites(np.broadcast_to(mix[:, None], law.base.shape)) for mix in form.mix]
+        )
+        self._linear = np.array([law.at_sites(table) for table in form.linear])
+        self._constant = form.constant + (form.linear * law.base).sum(axis=(1, 2))
+        self.site_point = np.tile(law.point, law.rows)
+        for block, fixed in enumerate(form.mix @ law.base):
+            if fixed.any():
+                pull = null.grams[block].apply(fixed[None])[0]
+                self._constant += form.coefficient[:, block] * (pull @ fixed)
+                self._linear += np.outer(
+                    2 * form.coefficient[:, block], self.amplitude[block] * pull[self.site_point]
+                )
+
+    @property
+    def kernels(self) -> int:
+        return int(self.null.form.kernel[-1]) + 1
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Of each point."""
+        form = self.null.form
+        return form.linear[-4, 0] if form.weighted else np.ones(self.null.points)
+
+    def blocks(self, kernel: int) -> Ints:
+        return np.flatnonzero(self.null.form.kernel == kernel)
+
+    def statistic(self, resamples: Resamples) -> Floats:
+        """The very statistic that the other estimators use: T, or a scan's score."""
+        # A streamed matrix is computed anew for each batch, so its batches are larger.
+        room = 12_000_000 if isinstance(self.null.grams[0], StreamedGram) else 3_000_000
+        batch = max(8, room // self.law.sites)
+        values: list[Floats] = [np.empty(0)]
+        for start in range(0, len(resamples), batch):
+            self.workers.check()
+            z = resamples[start : start + batch].astype(float)
+            terms = z @ self._linear.T + self._constant
+            for block, gram in enumerate(self.null.grams):
+                pairs = gram.quadratic(self.by_point(z * self.amplitude[block]))
+                terms += pairs[:, None] * self.null.form.coefficient[:, block]
+            values.append(statistic_of_terms(self.null.form, terms))
+        return np.concatenate(values)
+
+    def expand(self, kernel: int, z: Floats) -> tuple[Floats, Floats, Floats]:
+        """One kernel's T at each z, its gradient, and its derivative by each block's yKy."""
+        z, coefficient = z.astype(float), self.null.form.coefficient
+        terms, pulls = z @ self._linear.T + self._constant, {}
+        for block in self.blocks(kernel):
+            y = self.by_point(z * self.amplitude[block])
+            pulls[block] = self.null.grams[block].apply(y)
+            terms += np.vecdot(y, pulls[block])[:, None] * coefficient[:, block]
+        values, slopes = self._combined(kernel, terms)
+        gradient, by_block = slopes @ self._linear, slopes @ coefficient
+        for block, pull in pulls.items():
+            gradient += (
+                pull.take(self.site_point, axis=1) * self.amplitude[block] * (2 * by_block[:, [block]])
+            )
+        return values, gradient, by_block
+
+    def by_point(self, values: Floats) -> Floats:
+        """Sums over each point's sites."""
+        if self.law.rows > 1:
+            values = values.reshape(len(values), self.law.rows, -1).sum(axis=1)
+        first, absent, repeated, others, starts = self._copies
+        sums = values.take(first, axis=1)
+        sums[:, absent] = 0
+        if len(repeated):
+            sums[:, repeated] += np.add.reduceat(values.take(others, axis=1), starts, axis=1)
+        return sums
+
+    @cached_property
+    def _copies(self) -> tuple[Ints, Ints, Ints, Ints, Ints]:
+        """Each point's first unit, the points with none, and those with more, with their further units."""
+        ranked = np.argsort(self.law.point, kind="stable")
+        points = self.law.point[ranked]
+        leads = np.r_[True, points[1:] != points[:-1]]
+        first = np.full(self.null.points, -1)
+        first[points[leads]] = ranked[leads]
+        repeated, starts = np.unique(points[~leads], return_index=True)
+        return first, np.flatnonzero(first < 0), repeated, ranked[~leads], starts
+
+    def _combined(self, kernel: int, terms: Floats) -> tuple[Floats, Floats]:
+        """T from its terms, and its derivative by each."""
+        form, slopes = self.null.form, np.zeros_like(terms)
+        values = np.array([kernel_statistic(form, row, kernel) for row in terms])
+        if not form.weighted:
+            slopes[:, kernel] = 1
+            return values, slopes
+        sums, pair_sums = terms[:, -4:-2], terms[:, 3 * kernel : 3 * kernel + 3]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            pairs, product = sums**2 - terms[:, -2:], sums.prod(axis=1, keepdims=True)
+            slopes[:, 3 * kernel : 3 * kernel + 3] = np.hstack([0.5 / pairs, -1 / product])
+            slopes[:, -2:] = 0.5 * pair_sums[:, :2] / pairs**2
+            slopes[:, -4:-2] = pair_sums[:, 2:] / (product * sums) - 2 * sums * slopes[:, -2:]
+        slopes[np.isinf(values)] = 0
+        return values, slopes

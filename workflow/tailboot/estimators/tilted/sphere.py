@@ -1,0 +1,91 @@
+"""Distributions of a direction. Densities are relative to the uniform one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, hyp0f1, ive
+
+from tailboot.arrays import Floats
+
+_BEHIND = 0.04  # The share of a cap that lies on the far side of the sphere.
+
+
+def unit(rows: Floats) -> Floats:
+    rows = rows + 1e-150  # The zero vector gets some direction.
+    directions: Floats = rows / np.linalg.norm(rows, axis=-1, keepdims=True)
+    return directions
+
+
+def log_mean_exp(dimension: int, x: Floats) -> Floats:
+    """ln Φ(x), the mean of exp(x·g₁) over unit vectors g."""
+    half, result = dimension / 2, np.empty(len(x))
+    small = x * x < 100 * dimension
+    result[small] = np.log(hyp0f1(half, x[small] ** 2 / 4))
+    large = np.minimum(x[~small], 1e8)
+    result[~small] = (
+        gammaln(half) + (1 - half) * np.log(x[~small] / 2) + np.log(ive(half - 1, large)) + x[~small]
+    )
+    result[~small] += 0.5 * np.log(large / x[~small])
+    return result
+
+
+def draw_around(vectors: Floats, rng: np.random.Generator) -> Floats:
+    """One direction g for each vector v, with density exp(v·g)/Φ(|v|), by Wood's (1994) rejection method."""
+    free, size = vectors.shape[1] - 1, np.linalg.norm(vectors, axis=1)
+    b = free / (2 * size + np.sqrt(4 * size**2 + free**2))
+    # Everything is written in one minus the cosine, which stays accurate when the direction is sharp.
+    typical, fall, waiting = 2 * b / (1 + b), np.empty(len(size)), np.arange(len(size))
+    while len(waiting):
+        z, own, at = rng.beta(free / 2, free / 2, len(waiting)), b[waiting], typical[waiting]
+        fall[waiting] = trial = 2 * own * z / (1 - (1 - own) * z)
+        log_chance = size[waiting] * (at - trial) + free * np.log((at + trial * (1 - at)) / (at * (2 - at)))
+        waiting = waiting[np.log1p(-rng.random(len(waiting))) > log_chance]
+    centres, noise = unit(vectors), rng.standard_normal(vectors.shape)
+    sideways = unit(noise - np.vecdot(noise, centres)[:, None] * centres)
+    directions: Floats = (1 - fall)[:, None] * centres + np.sqrt(np.abs(fall * (2 - fall)))[
+        :, None
+    ] * sideways
+    return directions
+
+
+@dataclass(frozen=True, eq=False)
+class Cap:
+    """An angular central Gaussian that favours one side.
+
+    Its shape is the envelope of Kent, Ganeiber and Mardia (2018) for the density
+    exp(−½Σ curvature·(axis·g)²), so its tails are heavier than that density's.
+    """
+
+    centre: Floats
+    axes: Floats  # Columns.
+    stiffness: Floats
+    log_width: float  # ln of the integral of that density over the centre's side.
+
+    @classmethod
+    def of(cls, centre: Floats, axes: Floats, curvatures: Floats) -> "Cap":
+        """One of the axes is the centre, with no curvature."""
+        dimension, b = len(centre), 1.0
+        for _ in range(20):
+            shares = 1 / (b + curvatures)
+            step = (shares.sum() - 1) * shares.sum() / (shares @ shares)
+            b += step
+            if abs(step) < 1e-3:
+                break
+        width = (b - np.log(b + curvatures).sum() + dimension * (math.log(dimension) - 1)) / 2
+        width -= 0.5 * math.log(dimension * (shares @ shares))
+        return cls(centre, axes, 1 + 0.85 * curvatures / b, float(width) - math.log(2))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        directions = unit(
+            rng.standard_normal((count, len(self.centre))) / np.sqrt(self.stiffness) @ self.axes.T
+        )
+        wrong_side = (directions @ self.centre > 0) == (rng.random(count) < _BEHIND)
+        directions[wrong_side] *= -1
+        return directions
+
+    def log_density(self, directions: Floats) -> Floats:
+        form = (directions @ self.axes) ** 2 @ self.stiffness
+        side = np.where(directions @ self.centre > 0, math.log(2 - 2 * _BEHIND), math.log(2 * _BEHIND))
+        density: Floats = side + 0.5 * (np.log(self.stiffness).sum() - len(self.centre) * np.log(form))
+        return density
