@@ -167,6 +167,14 @@ def test_groups_cuts_globs_and_folders(folder, options, events):
     assert len(result["data_sha256"]) == 4
 
 
+def test_strata(folder):
+    pd.DataFrame({"tag": [0, 1] * 4, "day": [1] * 4 + [2] * 4, "v": [0, 9] * 4}).to_csv("z.csv", index=False)
+    # Of the 6 × 6 shuffles within days, the observed one and its mirror part the values.
+    assert analyse(files=["z.csv"], label="tag", strata="day", columns=["v"])["pvalue"] == pytest.approx(
+        2 / 36
+    )
+
+
 def test_both_clusters_are_asked_for_what_an_analysis_may_use(tmp_path):
     checkout = Checkout.copy(tmp_path / "project")
     with (checkout.path / "large.npy").open("wb") as file:

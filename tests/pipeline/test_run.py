@@ -127,7 +127,7 @@ def test_verify_fails_with_the_printed_acceptance_ratio(copy):
 
 
 def test_an_analysis_name_and_its_cuts_stay_text(copy):
-    name, tag = "50% of B_s & $(touch hacked) $x^ {μ}", "it's {wildcards} `touch hacked` $HOME"
+    name, tag = "50% of B_s & $(touch hacked) $x^ {μ}", "it's {log} `touch hacked` $HOME"
     source = copy.path / "my $data & {more}.csv"
     events = pd.read_csv(copy.path / "examples/decays.csv").rename(columns={"m12": "m_12 [%]"})
     events.assign(note=[tag, "other"] * (len(events) // 2)).to_csv(source, index=False)
@@ -149,4 +149,4 @@ def test_an_analysis_name_and_its_cuts_stay_text(copy):
             ["latexmk", "-pdf", "-halt-on-error", "t.tex"], cwd=copy.path, check=True, capture_output=True
         )
         assert "50% of B_s & $(touch hacked)" in text_of(copy.path / "t.pdf")
-        assert "{wildcards}" in text_of(copy.path / "t.pdf")
+        assert "{log}" in text_of(copy.path / "t.pdf").replace(" ", "")

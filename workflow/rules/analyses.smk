@@ -9,18 +9,6 @@ ANALYSIS_OUTPUTS = [
 ]
 
 
-def analysis_of(wildcards):
-    return plan.analyses[wildcards.analysis]
-
-
-def analysis_memory(wildcards, attempt):
-    return memory(analysis_of(wildcards).mem_mb)(wildcards, attempt)
-
-
-def analysis_minutes(wildcards, attempt):
-    return minutes(analysis_of(wildcards).minutes)(wildcards, attempt)
-
-
 rule run_analysis:
     """A test on the user's files."""
     input:

@@ -14,6 +14,18 @@ def minutes(first_attempt):
     return lambda wildcards, attempt: first_attempt * attempt
 
 
+def analysis_of(wildcards):
+    return plan.analyses[wildcards.analysis]
+
+
+def analysis_memory(wildcards, attempt):
+    return memory(analysis_of(wildcards).mem_mb)(wildcards, attempt)
+
+
+def analysis_minutes(wildcards, attempt):
+    return minutes(analysis_of(wildcards).minutes)(wildcards, attempt)
+
+
 def results(folder, runs):
     return [f"{OUT}/{folder}/{run}.parquet" for run in runs]
 
