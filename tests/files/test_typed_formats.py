@@ -6,6 +6,7 @@ from pathlib import Path
 
 import awkward as ak
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -110,6 +111,12 @@ def test_nulls_are_not_the_second_value_of_a_label(folder):
         load_samples(Selection(["a.parquet"], label="tag"))
     with pytest.raises(InputError, match="'none' are empty"):
         read_events(["a.parquet"], Reading(columns=["v", "none"]))
+
+
+def test_dates_and_periods_are_not_tested_unasked(folder):
+    months = pd.period_range("2020", periods=8, freq="3M")
+    pd.DataFrame({"v": V, "month": months, "day": months.to_timestamp()}).to_parquet("a.parquet")
+    assert list(read_events(["a.parquet"], Reading())[0][0].coordinates) == ["v"]
 
 
 def test_decimals_become_the_nearest_float(folder):

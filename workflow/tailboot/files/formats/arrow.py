@@ -69,7 +69,9 @@ def _table(
     for index, field in enumerate(schema):
         column = _ArrowColumn(file.source, field.name, field.type, functools.partial(chunks, index))
         column.role = "index" if field.name in saved_index else "data"
-        columns += [column, *column.members()]
+        # pandas keeps a month or a quarter as a count, which is no coordinate.
+        column.is_period = "pandas.period" in f"{field.type}{field.metadata}"
+        columns += [column, *(member for member in column.members() if member.name not in schema.names)]
     return Table(file.source, columns, length)
 
 
@@ -82,6 +84,8 @@ def _first_rows(chunks: Iterable[Any], rows: int | None) -> Iterator[Any]:
 
 class _ArrowColumn(TypedColumn):
     """`steps` lead from the stored type to this column's: a field by name, a list's item by place."""
+
+    is_period = False
 
     def __init__(
         self,
@@ -117,7 +121,7 @@ class _ArrowColumn(TypedColumn):
 
     def is_numeric(self) -> bool:
         tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal)
-        return not self.depth and any(test(self.inner) for test in tests)
+        return not self.depth and not self.is_period and any(test(self.inner) for test in tests)
 
     def load(self) -> Values | Cells | None:
         if self.depth or pa.types.is_nested(self.inner):
