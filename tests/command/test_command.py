@@ -143,6 +143,18 @@ def test_help_imports_nothing_heavy():
     assert "numpy" not in done.stderr
 
 
+def test_a_small_csv_is_tested_without_table_libraries(events):
+    script = (
+        "import sys; from tailboot.command.main import main; main();"
+        "print({'awkward', 'matplotlib', 'pandas', 'pyarrow'} & set(sys.modules))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script, "test", "x.csv", "y.csv"], capture_output=True, text=True, check=True
+    )
+    assert "Result" in done.stdout
+    assert done.stdout.endswith("set()\n")
+
+
 def test_terminal_shows_progress_and_ctrl_c_ends_the_run(events):
     screen, terminal = pty.openpty()
     subprocess.run(["stty", "cols", "80", "rows", "24"], stdin=terminal, check=True)

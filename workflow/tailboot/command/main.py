@@ -16,12 +16,12 @@ def main() -> int:
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Searching numba's and SciPy's objects for garbage, while they load and at exit, is slow and finds none.
     gc.set_threshold(100_000)
-    status = run(sys.argv[1:])
+    status = run(sys.argv[1:], own_process=True)
     gc.freeze()
     return status
 
 
-def run(arguments: Sequence[str]) -> int:
+def run(arguments: Sequence[str], own_process: bool = False) -> int:
     parser = build_parser()
     try:
         options = parser.parse_args(arguments)
@@ -32,6 +32,8 @@ def run(arguments: Sequence[str]) -> int:
         elif options.command is None:
             parser.error("give a command")
         else:
+            if own_process:
+                _skip_numba_extensions()
             from tailboot.command.two_sample import run_test
 
             run_test(options)
@@ -44,6 +46,13 @@ def run(arguments: Sequence[str]) -> int:
     except OSError as error:
         return _fail(str(error))
     return 0
+
+
+def _skip_numba_extensions() -> None:
+    """Numba imports every installed extension, such as awkward's. That is slow, and our code needs none."""
+    from numba.core import entrypoints
+
+    entrypoints._already_initialized = True
 
 
 def _fail(message: str) -> int:

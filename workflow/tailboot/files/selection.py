@@ -55,7 +55,7 @@ class Samples:
 
     def arguments(self) -> dict[str, Any]:
         """The data arguments of `energy_test`."""
-        x, y, *background = self.frames
+        x, y, *background = (events.coordinates for events in self.events)
         weighted = any(weights is not None for weights in self.weights)
         return {
             "x": x,
