@@ -11,8 +11,7 @@ from tailboot import InputError, energy_test
 from tailboot.estimators.limits.block import _block_moments
 from tailboot.estimators.limits.chisquare import ChiSquareSum
 from tailboot.events.pool import Pool
-from tailboot.kernels.fourier import fourier_statistic
-from tailboot.kernels.functions import Gaussian, Laplace
+from tailboot.kernels.functions import Gaussian
 from tailboot.kernels.matrices import Matrices
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers
@@ -93,18 +92,6 @@ def test_block_test_is_uniform_on_sorted_files_and_has_power(rng, monkeypatch):
     ]
     assert stats.kstest(p, "uniform").pvalue > 1e-3
     assert energy_test(rng.random(400), rng.random(400) + 0.3, method="block", rng=0).sigma > 5
-
-
-@pytest.mark.parametrize("kernel", [Gaussian(0.4), Laplace(0.4)])
-def test_fourier_features_report_their_error(rng, kernel):
-    x, y, w = rng.random((60, 5)), rng.random((90, 5)) + 0.1, rng.normal(1, 0.5, 150)
-    runs = np.array(
-        [fourier_statistic(Pool.of([x, y], w), kernel, Stream(seed), Workers(), 2048) for seed in range(60)]
-    )
-    assert (
-        stats.kstest((runs[:, 0] - truth.statistic(x, y, kernel, w[:60], w[60:])) / runs[:, 1], "norm").pvalue
-        > 1e-3
-    )
 
 
 @pytest.mark.parametrize("memory", [1e9, 1e3])

@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import truth
 from tailboot.kernels.functions import Gaussian
 from tailboot.kernels.gram import DenseGram, FactoredGram, StreamedGram
-from tailboot.runtime.workers import Workers
+from tailboot.runtime.workers import Workers, working
 
 
 def held(storage, rng, size=700):
@@ -15,7 +17,7 @@ def held(storage, rng, size=700):
     points, weights = rng.random((size, 3)), rng.normal(1, 0.7, size)
     matrix = truth.gaussian(0.3)(points, points) * np.outer(weights, weights)
     if storage == "dense":
-        return DenseGram(matrix), matrix
+        return DenseGram(matrix, room_for_single=True), matrix
     return StreamedGram(points, Gaussian(0.3), weights, Workers()), matrix
 
 
@@ -31,3 +33,52 @@ def test_moments_are_row_sums(rng, storage):
 def test_a_sketch_holds_the_weights(rng):
     gram, matrix = held("streamed", rng)
     assert np.abs(gram.sketch.apply(np.eye(len(matrix))) - matrix).max() < 1e-2
+
+
+def counts(rng, kind, rows, size):
+    few = rng.integers(1, 3, (rows, size)) * (rng.random((rows, size)) < 0.04)
+    return {
+        "full": rng.standard_normal((rows, size)),
+        "few": 0.3 * few,
+        "all but a few": 0.3 * (1 - few),
+        "one": np.eye(rows, size, 5),
+    }[kind]
+
+
+@pytest.mark.parametrize("storage", ["dense", "factored", "streamed"])
+@pytest.mark.parametrize("size", [40, 1301])
+def test_products_match_plain_arithmetic(rng, storage, size):
+    gram, matrix = held(storage, rng, size)
+    for kind in ("full", "few", "all but a few", "one"):
+        vectors = counts(rng, kind, 33, size)
+        applied = vectors @ matrix
+        for precision, error in ((np.float64, 1e-13), (np.float32, 1e-5)):
+            given, allowed = vectors.astype(precision), error * np.abs(vectors) @ np.abs(matrix)
+            assert (np.abs(gram.apply(given) - applied) <= allowed + error).all()
+            missed = gram.quadratic(given) - (applied * vectors).sum(axis=1)
+            assert (np.abs(missed) <= (allowed * np.abs(vectors)).sum(axis=1)).all()
+
+
+@pytest.mark.parametrize("storage", ["dense", "factored", "streamed"])
+def test_products_do_not_depend_on_the_threads(rng, storage):
+    gram, matrix = held(storage, rng, 2100)
+    full, few = (counts(rng, kind, 300, len(matrix)) for kind in ("full", "few"))
+    results = []
+    for threads in (1, 3):
+        with working(threads) as workers:
+            own = replace(gram, workers=workers)
+            results.append(
+                [own.apply(full[:40]), own.quadratic(full), own.quadratic(few), *own.moments(few[0])]
+            )
+    assert all(map(np.array_equal, *results))
+
+
+def test_a_small_sample_needs_only_its_own_pairs(rng):
+    pairs = []
+
+    def psi(a, b):
+        pairs.append(len(a) * len(b))
+        return truth.gaussian(0.3)(a, b)
+
+    StreamedGram(rng.random((3000, 2)), psi, np.ones(3000), Workers()).quadratic(counts(rng, "few", 10, 3000))
+    assert sum(pairs) < 10 * 150**2

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from tailboot.arrays import Floats, Ints
 from tailboot.events.coefficients import pair_coefficients
+from tailboot.events.distances import median, pair_distances
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,7 @@ class Pool:
 
     def median_distance(self) -> float:
         """Between pooled events, leaving out the zeros if most are zero. 1 if all events are equal."""
-        distances = pdist(self.points[self.sample(1500, 0)])
+        distances = pair_distances(self.points[self.sample(1500, 0)])
         if not distances.any():
-            distances = pdist(self.points[:1500])
-        median = np.median(distances) if distances.any() else 1.0
-        return float(median or np.median(distances[distances > 0]))
+            distances = pair_distances(self.points[:1500])
+        return (median(distances) or median(distances[distances > 0])) if distances.any() else 1.0

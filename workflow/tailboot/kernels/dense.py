@@ -1,12 +1,94 @@
 """The exact Gram matrix of a pool, conditioned so that rounding does not break ties."""
 
+from dataclasses import dataclass, field
+from functools import cached_property
+
 import numpy as np
 
 from tailboot.arrays import Floats
 from tailboot.errors import InputError
 from tailboot.kernels.functions import Kernel
-from tailboot.kernels.gram import TILE
+from tailboot.kernels.pieces import cut, each, joined, row_products, shares, single_serves, summed
+from tailboot.kernels.sparse import base_terms, is_sparse, sparse_quadratic, sparse_rows
+from tailboot.kernels.vectorised import quickest
 from tailboot.runtime.workers import Workers
+
+_ROWS, _COLUMNS = 128, 1024  # Of a tile, which several passes read from cache.
+_SPARSE = 0.22  # The share of a vector's entries up to which picking them out beats a matrix product.
+
+
+@dataclass(frozen=True)
+class DenseGram:
+    """K itself: exact for any kernel."""
+
+    rows: Floats
+    workers: Workers = field(default_factory=Workers)
+    room_for_single: bool = False  # Whether a copy in single precision may be kept too.
+
+    @property
+    def diagonal(self) -> Floats:
+        return self.rows.diagonal()
+
+    def apply(self, vectors: Floats) -> Floats:
+        size, used = len(self.rows), np.flatnonzero(vectors.any(axis=0))
+        if len(used) < min(size // 8, 256):
+            return vectors[:, used] @ self.rows[used]
+        matrix, vectors = self._matched(vectors)
+        pieces = shares(size, (len(vectors) + 8) * size * size, 256)
+        return joined(self.workers, lambda part: vectors @ matrix[part].T, pieces)
+
+    def quadratic(self, vectors: Floats) -> Floats:
+        size = len(self.rows)
+        if len(vectors) >= 8 and is_sparse(vectors, _SPARSE):
+            pieces = shares(len(vectors), vectors.size * size / 8, 64)
+            return joined(self.workers, lambda part: self._sparse_quadratic(vectors[part]), pieces)
+        matrix, vectors = self._matched(vectors)
+        if size <= 256:
+            return row_products(vectors @ matrix, vectors)
+
+        def upper_triangle(band: slice) -> Floats:
+            own, beyond = vectors[:, band], slice(band.stop, size)
+            sums = 2 * (vectors[:, beyond] @ matrix[band, beyond].T) + own @ matrix[band, band]
+            return row_products(sums, own)
+
+        workers = self.workers if (len(vectors) + 8) * size * size > 3e7 else Workers()
+        return summed(workers, upper_triangle, cut(size, 128 if size <= 1536 else 256))
+
+    def moments(self, copies: Floats) -> tuple[Floats, Floats]:
+        def band(part: slice) -> Floats:
+            tiles = (self.rows[part][rows] for rows in cut(part.stop - part.start, 16))
+            return np.concatenate([(tile @ copies, np.square(tile) @ copies) for tile in tiles], axis=1)
+
+        sums, squares = joined(self.workers, band, shares(len(copies), 30 * self.rows.size, 64))
+        return sums, squares
+
+    @property
+    def sketch(self) -> "DenseGram":
+        return self
+
+    def _matched(self, vectors: Floats) -> tuple[Floats, Floats]:
+        matrix = self._single if vectors.dtype == np.float32 else self.rows
+        return matrix, vectors.astype(matrix.dtype, copy=False)
+
+    @cached_property
+    def _single(self) -> Floats:
+        """The matrix for rows in single precision."""
+        if not self.room_for_single or not single_serves(float(np.abs(self.rows[0]).max())):
+            return self.rows
+        single = np.empty(self.rows.shape, np.float32)
+        pieces = shares(len(single), 30 * single.size, 64)
+        list(each(self.workers, lambda part: np.copyto(single[part], self.rows[part]), pieces))
+        return single
+
+    @cached_property
+    def _row_sums(self) -> Floats:
+        sums: Floats = self.rows.sum(axis=1)
+        return sums
+
+    def _sparse_quadratic(self, vectors: Floats) -> Floats:
+        rows = sparse_rows(vectors)
+        totals = sparse_quadratic(rows, self.rows)
+        return totals + base_terms(rows, self._row_sums) if rows.base.any() else totals
 
 
 def fill_gram(
@@ -16,36 +98,69 @@ def fill_gram(
 
     `repeats` is 1 for points that can meet a copy of themselves in a resample, and 0 for the rest.
     """
+    size, kernel = len(points), quickest(kernel, points)
+    bands = cut(size, _ROWS)
+    if size <= 4 * _ROWS:
+        workers = Workers()
 
-    def fill(start: int) -> None:
-        matrix[start : start + TILE] = kernel(points[start : start + TILE], points)
+    def fill_upper(rows: slice) -> tuple[Floats, float]:
+        """What a band of the upper triangle adds to each row's sum off the diagonal, and its magnitude."""
+        sums, height, largest = np.zeros(size), rows.stop - rows.start, []
+        for columns in cut(size, _COLUMNS, rows.start):
+            tile = kernel(points[rows], points[columns])
+            first = columns.start == rows.start
+            if first:
+                np.fill_diagonal(tile, tile.diagonal() * repeats[rows])
+            largest.append(_magnitude(tile))
+            if not np.isfinite(largest[-1]):
+                raise InputError("distances between events overflow; rescale the coordinates")
+            matrix[rows, columns] = tile
+            if first:
+                np.fill_diagonal(tile, 0)
+            sums[rows] += tile.sum(axis=1)
+            sums[columns][height * first :] += tile[:, height * first :].sum(axis=0)
+        return sums, max(largest)
 
-    list(workers.map(fill, range(0, len(points), TILE)))
-    diagonal = matrix.diagonal() * repeats
-    np.fill_diagonal(matrix, diagonal)
-    largest, corner = _magnitude(matrix), matrix[:TILE, :TILE]
-    if not np.isfinite(largest):
-        raise InputError("distances between events overflow; rescale the coordinates")
-    if np.abs(corner - corner.T).max() > 1e-9 * largest:
-        raise InputError("the kernel must be symmetric: kernel(a, b) is the transpose of kernel(b, a)")
+    sums, largest = np.zeros(size), 0.0
+    for part, magnitude in each(workers, fill_upper, bands):
+        sums, largest = sums + part, max(largest, magnitude)
+    _check_symmetry(matrix, points, kernel, largest)
 
     # T is blind to a constant in ψ and, without weights, to any a(x) + a(y). Removing the best such fit
     # takes out what an outlier adds to a distance, which would otherwise swamp the differences that count.
-    size = len(points)
-    sums = matrix.sum(axis=1) - diagonal
     mean = sums.sum() / max(1, size * (size - 1))
     offsets = np.full(size, mean / 2)
     if weights is None and size > 2:
         offsets = (sums - mean * size / 2) / (size - 2)
-    matrix -= offsets
-    matrix -= offsets[:, None]
-    np.fill_diagonal(matrix, matrix.diagonal() * repeats)
+
+    def centre_and_mirror(rows: slice) -> float:
+        largest = 0.0
+        for columns in cut(size, _COLUMNS, rows.start):
+            tile = matrix[rows, columns] - offsets[columns]
+            tile -= offsets[rows, None]
+            if columns.start == rows.start:
+                np.fill_diagonal(tile, tile.diagonal() * repeats[rows])
+            largest = max(largest, _magnitude(tile))
+            if weights is not None:
+                tile *= weights[columns]
+                tile *= weights[rows, None]
+            matrix[rows, columns] = tile
+            # Narrow strips keep the transposed reads in the first-level cache.
+            for strip in cut(len(tile), 64):
+                matrix[columns, rows][:, strip] = tile[strip].T
+        return largest
+
     # Chains add up millions of rounding errors in the centred values; ψ itself is rounded once.
-    rounding = 1e-11 * _magnitude(matrix) + 2e-15 * largest
-    if weights is not None:
-        matrix *= weights
-        matrix *= weights[:, None]
-    return max(rounding, 1e-290)
+    return max(1e-11 * max(each(workers, centre_and_mirror, bands)) + 2e-15 * largest, 1e-290)
+
+
+def _check_symmetry(matrix: Floats, points: Floats, kernel: Kernel, largest: float) -> None:
+    """Against the first rows of the upper triangle, which meet every point."""
+    count = min(32, len(points))
+    mismatch = kernel(points, points[:count]).T - matrix[:count]
+    np.fill_diagonal(mismatch, 0)
+    if _magnitude(mismatch) > 1e-9 * largest:
+        raise InputError("the kernel must be symmetric: kernel(a, b) is the transpose of kernel(b, a)")
 
 
 def _magnitude(matrix: Floats) -> float:

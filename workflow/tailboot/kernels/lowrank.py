@@ -4,13 +4,16 @@ Landmarks come from randomly pivoted Cholesky (Chen, Epperly, Tropp and Webber 2
 sample of the pool. Any event's features then follow from its kernel values at the landmarks (Nyström).
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tailboot.arrays import Floats
 from tailboot.events.pool import Pool
-from tailboot.kernels.functions import Gaussian, Kernel, Laplace
+from tailboot.kernels.functions import Gaussian, Kernel, Laplace, self_values
+from tailboot.kernels.pieces import cut, each, shares, summed
+from tailboot.kernels.vectorised import quickest
 from tailboot.runtime.lanes import LANES
 from tailboot.runtime.workers import Workers
 
@@ -20,6 +23,7 @@ USABLE_ERROR = 1e-3
 FITTED_EVENTS = 12_000
 CHECKED_EVENTS = 1000
 BLOCK = 2048
+_WATCHED_EVENTS = 256  # Of those checked, on which a frugal search follows its error.
 
 
 @dataclass(frozen=True)
@@ -35,17 +39,18 @@ class Basis:
     error: float = 0.0  # That of what the features miss, over `scale`.
 
     def features(self, points: Floats) -> Floats:
-        return self.kernel(points, self.landmarks) @ self.projection - self.centre
+        features = self.kernel(points, self.landmarks) @ self.projection
+        features -= self.centre
+        return features
 
-    def fill(self, rows: Floats, pool: Pool, workers: Workers) -> None:
-        """Write each point's features, times its weight, to the first columns of `rows`."""
-        weights = pool.point_weights[:, None]
+    def fill(self, rows: Floats, points: Floats, weights: Floats, workers: Workers) -> None:
+        """Write each point's features, times its weight, to the first columns of single-precision `rows`."""
 
-        def block(start: int) -> None:
-            part = slice(start, start + BLOCK)
-            rows[part, : len(self.centre)] = _rounded(self.features(pool.points[part]) * weights[part])
+        def block(part: slice) -> None:
+            with np.errstate(over="ignore"):
+                rows[part, : len(self.centre)] = self.features(points[part]) * weights[part, None]
 
-        list(workers.map(block, range(0, len(rows), BLOCK)))
+        list(each(workers, block, cut(len(rows), BLOCK // 2)))
 
     def leading(self, count: int) -> "Basis":
         projection = np.ascontiguousarray(self.projection[:, :count])
@@ -63,11 +68,16 @@ class _Anchored:
 
     def __call__(self, a: Floats, b: Floats) -> Floats:
         offset = self.kernel(self.origin, b) - self.kernel(self.origin, self.origin)
-        return self.kernel(a, b) - self.kernel(a, self.origin) - offset
+        values = self.kernel(a, b)
+        values -= self.kernel(self.origin, a).T
+        values -= offset
+        return values
 
 
 def double_centred(matrix: Floats) -> Floats:
-    centred: Floats = matrix - matrix.mean(axis=0) - matrix.mean(axis=1, keepdims=True) + matrix.mean()
+    centred: Floats = matrix - matrix.mean(axis=0)
+    centred -= matrix.mean(axis=1, keepdims=True)
+    centred += matrix.mean()
     return centred
 
 
@@ -77,30 +87,118 @@ def needed_columns(eigenvalues: Floats, allowed: float) -> int:
     return min(len(eigenvalues), LANES * max(1, -(-int(np.count_nonzero(left_out > allowed)) // LANES)))
 
 
-def find_basis(pool: Pool, kernel: Kernel, max_rank: int) -> Basis:
+def find_basis(pool: Pool, kernel: Kernel, max_rank: int, workers: Workers) -> Basis:
     """The best basis within `max_rank`. Its `error` says whether that is good enough."""
-    chosen, copies = np.unique(pool.sample(FITTED_EVENTS, 1), return_counts=True)
-    points, share = pool.points[chosen], copies / copies.sum()
-    definite = isinstance(kernel, Gaussian | Laplace)
-    if not definite:
-        kernel = _Anchored(kernel, np.median(points, axis=0)[None])
-    checked = pool.points[pool.sample(CHECKED_EVENTS, 2)]
-    exact = kernel(checked, checked)
-    scale = max(_pair_rms(double_centred(exact), len(pool.events)), 1e-150)
+    search = _Search(pool, kernel, max_rank, workers)
+    while search.extend():
+        pass
+    return search.basis()
 
-    factor, landmarks, projection = _pivot(points, share, kernel, 0.1 * TARGET_ERROR * scale, max_rank)
-    # With weights, T does see terms in x or y alone.
-    mean = share @ factor if pool.weights is None else np.zeros(factor.shape[1])
-    spread = (factor - mean) * np.sqrt(share)[:, None]
-    values, vectors = np.linalg.eigh(spread.T @ spread)
-    values, vectors = np.maximum(values[::-1], 0), vectors[:, ::-1]
-    basis = Basis(kernel, landmarks, projection @ vectors, mean @ vectors, values, scale)
-    basis = basis.leading(needed_columns(values, TARGET_ERROR * scale))
 
-    features = _rounded(basis.features(checked))
-    missed = exact - features @ features.T
-    error = _pair_rms(double_centred(missed) if pool.weights is None else missed, len(pool.events)) / scale
-    return replace(basis, error=error if definite or pool.weights is None else np.inf)
+def accurate_basis(pool: Pool, kernel: Kernel, max_rank: int, workers: Workers) -> Basis | None:
+    """A usable basis within `max_rank`, unless its error falls too slowly to promise one."""
+    search = _Search(pool, kernel, max_rank, workers)
+    rank, error = 0, 1.0
+    while search.extend():
+        if search.rank >= max(16, 1.4 * rank):
+            before, error_before, rank, error = rank, error, search.rank, search.rough_error()
+            # Errors fall no faster than this, except in one dimension, where a wrong guess costs only time.
+            hope = min(1.0, error / error_before) ** (
+                (max_rank**0.75 - rank**0.75) / (rank**0.75 - before**0.75)
+            )
+            if rank >= max_rank / 8 and error * hope > USABLE_ERROR:
+                return None
+    basis = search.basis()
+    return basis if basis.error <= USABLE_ERROR else None
+
+
+class _Search:
+    """F with K ≈ FFᵀ on a sample, its landmarks L, and the projection P for which F = K(points, L)·P."""
+
+    def __init__(self, pool: Pool, kernel: Kernel, max_rank: int, workers: Workers) -> None:
+        self._pool, self._workers = pool, workers
+        chosen, copies = np.unique(pool.sample(FITTED_EVENTS, 1), return_counts=True)
+        self._points, self._share = pool.points[chosen], copies / copies.sum()
+        self._definite = isinstance(kernel, Gaussian | Laplace)
+        self._kernel, diagonal = quickest(kernel, self._points), self_values(kernel, self._points)
+        if not self._definite:
+            origin = np.median(self._points, axis=0)[None]
+            diagonal = diagonal - 2 * self._kernel(origin, self._points)[0] + self_values(kernel, origin)
+            self._kernel = _Anchored(self._kernel, origin)
+        self._checked = pool.points[pool.sample(CHECKED_EVENTS, 2)]
+        self._exact = self._kernel(self._checked, self._checked)
+        self._scale = max(_pair_rms(double_centred(self._exact), len(pool.events)), 1e-150)
+
+        self._rng = np.random.default_rng(0)
+        self._residual = np.maximum(diagonal, 0)
+        self._noise = 1e-13 * float(self._share @ self._residual)
+        self._columns = np.zeros((max_rank, len(chosen)))
+        self._landmarks, self._projection = np.empty(0, np.int64), np.zeros((0, 0))
+
+    @property
+    def rank(self) -> int:
+        return int(self._projection.shape[1])
+
+    def extend(self) -> bool:
+        """Add a block of landmarks, unless the search is over."""
+        points, columns, rank = self._points, self._columns, self.rank
+        enough = max(0.1 * TARGET_ERROR * self._scale, self._noise)
+        if rank >= len(columns) or not self._share @ self._residual > enough:
+            return False
+        odds = self._share * self._residual
+        count = min(max(8, rank // 8), len(columns) - rank)
+        pivots = np.unique(self._rng.choice(len(points), count, p=odds / odds.sum()))
+        known = columns[:rank, pivots]
+        values, vectors = np.linalg.eigh(self._kernel(points[pivots], points[pivots]) - known.T @ known)
+        # Pivots that nearly repeat each other would only amplify rounding.
+        keep = values > max(1e-4 * values[-1], self._noise)
+        if not keep.any():
+            return False
+        whiten = vectors[:, keep] / np.sqrt(values[keep])
+
+        def add(part: slice) -> None:
+            missed = self._kernel(points[pivots], points[part]) - known.T @ columns[:rank, part]
+            added = columns[rank : rank + keep.sum(), part] = whiten.T @ missed
+            self._residual[part] = np.maximum(self._residual[part] - (added**2).sum(axis=0), 0)
+
+        list(each(self._workers, add, shares(len(points), len(points) * count * (rank + 100), 1024)))
+        projection = self._projection
+        self._projection = np.block(
+            [[projection, -projection @ known @ whiten], [np.zeros((len(pivots), rank)), whiten]]
+        )
+        self._landmarks = np.r_[self._landmarks, pivots]
+        return True
+
+    def rough_error(self) -> float:
+        watched = slice(_WATCHED_EVENTS)
+        features = self._kernel(self._checked[watched], self._points[self._landmarks]) @ self._projection
+        return max(self._error(self._exact[watched, watched] - features @ features.T), 1e-16)
+
+    def basis(self) -> Basis:
+        pool, share, factor = self._pool, self._share, self._columns[: self.rank].T
+        landmarks, projection = self._points[self._landmarks], self._projection
+        if not self.rank:
+            factor, landmarks, projection = np.zeros((len(share), 1)), self._points[:1], np.zeros((1, 1))
+        # With weights, T does see terms in x or y alone.
+        mean = share @ factor if pool.weights is None else np.zeros(factor.shape[1])
+
+        def spread(part: slice) -> Floats:
+            centred = (factor[part] - mean) * np.sqrt(share[part])[:, None]
+            products: Floats = centred.T @ centred
+            return products
+
+        pieces = shares(len(share), factor.size * self.rank / 2, 1024, most=8)
+        values, vectors = np.linalg.eigh(summed(self._workers, spread, pieces))
+        values, vectors = np.maximum(values[::-1], 0), vectors[:, ::-1]
+        basis = Basis(self._kernel, landmarks, projection @ vectors, mean @ vectors, values, self._scale)
+        basis = basis.leading(needed_columns(values, TARGET_ERROR * self._scale))
+        features = _rounded(basis.features(self._checked))
+        error = self._error(self._exact - features @ features.T)
+        return replace(basis, error=error if self._definite or pool.weights is None else math.inf)
+
+    def _error(self, missed: Floats) -> float:
+        seen = double_centred(missed) if self._pool.weights is None else missed
+        return _pair_rms(seen, len(self._pool.events)) / self._scale
 
 
 def _rounded(features: Floats) -> Floats:
@@ -114,37 +212,3 @@ def _pair_rms(matrix: Floats, events: int) -> float:
     size, diagonal = len(matrix), float((matrix.diagonal() ** 2).sum())
     apart = max(float(np.vdot(matrix, matrix)) - diagonal, 0) / (size * (size - 1))
     return float(np.sqrt(apart + diagonal / (size * events)))
-
-
-def _pivot(
-    points: Floats, share: Floats, kernel: Kernel, tolerance: float, max_rank: int
-) -> tuple[Floats, Floats, Floats]:
-    """F with K ≈ FFᵀ, its landmarks L, and the projection P for which F = K(points, L)·P."""
-    rng = np.random.default_rng(0)
-    parts = np.array_split(points, -(-len(points) // 32))
-    residual = np.maximum(np.concatenate([kernel(part, part).diagonal() for part in parts]), 0)
-    noise = 1e-13 * float(share @ residual)
-    columns, projection = np.zeros((max_rank, len(points))), np.zeros((0, 0))
-    landmarks = np.empty(0, np.int64)
-    while (rank := projection.shape[1]) < max_rank and share @ residual > max(tolerance, noise):
-        odds = share * residual
-        pivots = np.unique(
-            rng.choice(len(points), min(max(8, rank // 8), max_rank - rank), p=odds / odds.sum())
-        )
-        known = columns[:rank, pivots]
-        missed = kernel(points[pivots], points) - known.T @ columns[:rank]
-        values, vectors = np.linalg.eigh(missed[:, pivots])
-        # Pivots that nearly repeat each other would only amplify rounding.
-        keep = values > max(1e-4 * values[-1], noise)
-        if not keep.any():
-            break
-        whiten = vectors[:, keep] / np.sqrt(values[keep])
-        added = columns[rank : rank + keep.sum()] = whiten.T @ missed
-        residual = np.maximum(residual - (added**2).sum(axis=0), 0)
-        projection = np.block(
-            [[projection, -projection @ known @ whiten], [np.zeros((len(pivots), rank)), whiten]]
-        )
-        landmarks = np.r_[landmarks, pivots]
-    if not len(landmarks):
-        return np.zeros((len(points), 1)), points[:1], np.zeros((1, 1))
-    return columns[: projection.shape[1]].T, points[landmarks], projection

@@ -2,40 +2,41 @@
 
 import enum
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from tailboot.arrays import Floats
-from tailboot.errors import InputError
 from tailboot.events.pool import Pool
 from tailboot.kernels.dense import fill_gram
-from tailboot.kernels.fourier import fourier_statistic
-from tailboot.kernels.functions import Gaussian, Kernel, Laplace
+from tailboot.kernels.functions import Gaussian, Kernel
 from tailboot.kernels.gram import DenseGram, FactoredGram, Gram, StreamedGram, observed_statistic
-from tailboot.kernels.lowrank import USABLE_ERROR, Basis, find_basis
+from tailboot.kernels.lowrank import USABLE_ERROR, Basis, accurate_basis, find_basis
+from tailboot.kernels.sampled_sum import Plan, Statistic, sampled_statistic
+from tailboot.kernels.vectorised import quickest
 from tailboot.runtime.streams import Stream
-from tailboot.runtime.workers import Workers
+from tailboot.runtime.workers import OutOfTime, Workers
 
 MAX_RANK = 1024
 ALWAYS_DENSE = 200  # Distinct points below which a factor cannot pay for itself.
 ALWAYS_SUMMED = 25_000  # Distinct points up to which the reported T is summed exactly,
 SUMMABLE = 250_000  # and up to which it is when no factor is good enough.
 STREAMED_LIMIT = 60_000  # Distinct points for resampling when K is recomputed for each batch.
+# Beyond SUMMABLE, T is sampled to this error, in the null's deviations, from at most this many pairs.
+SAMPLED_ERROR, SAMPLED_PAIRS = 0.01, 6e10
+FIRST_LOOK_PAIRS = 4e8
+SPARE_BYTES = 2**27  # What a copy in single precision may take beyond the memory that was granted.
+
+Found = TypeVar("Found")
 
 
 class Storage(enum.Enum):
     DENSE = enum.auto()
     FACTORED = enum.auto()
-    STREAMED = enum.auto()
-
-
-class Statistic(NamedTuple):
-    value: float
-    error: float = 0.0  # Of its approximation.
+    STREAMED = enum.auto()  # In a scan, the kernels that have a factor still use it.
 
 
 class Held(NamedTuple):
@@ -56,26 +57,23 @@ class Matrices:
     workers: Workers
     within_share: float = 1.0  # Strata narrow the null by this much, so a factor must be that much better.
     _sums: dict[int, float] = field(default_factory=dict, init=False)
+    _sampled: dict[int, Statistic] = field(default_factory=dict, init=False)
+    hurried: set[int] = field(default_factory=set, init=False)  # Kernels whose T the time limit left rough.
 
     @cached_property
     def storage(self) -> Storage:
-        size, room = len(self.pool.points), self.memory / (8 * len(self.kernels))
-        fits = size * size <= room
-        if fits and (size <= ALWAYS_DENSE or not isinstance(self.kernels[0], Gaussian)):
+        if self._fits and not self._cheap_bases:
             return Storage.DENSE
-        # A factor is held in single precision and in double.
-        if all(
-            basis.error <= USABLE_ERROR * self.within_share and 1.5 * size * len(basis.centre) <= room
-            for basis in self.bases
-        ):
+        if all(map(self._factor_serves, self.bases)):
             return Storage.FACTORED
-        return Storage.DENSE if fits else Storage.STREAMED
+        return Storage.DENSE if self._fits else Storage.STREAMED
+
+    def is_factored(self, kernel: int) -> bool:
+        return self.storage is not Storage.DENSE and self._factor_serves(self.bases[kernel])
 
     @cached_property
     def bases(self) -> list[Basis]:
-        size = len(self.pool.points)
-        rank = min(MAX_RANK, max(size // 2, min(size, ALWAYS_DENSE)))
-        return list(self.workers.map(lambda kernel: find_basis(self.pool, kernel, rank), self.kernels))
+        return self._cheap_bases or self._search(find_basis, self._rank(len(self.pool.points) // 2))
 
     @cached_property
     def held(self) -> Held:
@@ -86,33 +84,89 @@ class Matrices:
     @cached_property
     def held_statistics(self) -> list[float]:
         """The observed T under the very kernels that the null uses, which keeps a permutation test exact."""
-        if self.storage is Storage.STREAMED:
-            return [self._summed(kernel) for kernel in range(len(self.kernels))]
-        return [observed_statistic(self.pool, gram) for gram in self.held.grams]
+        return [
+            self._summed(kernel) if isinstance(gram, StreamedGram) else observed_statistic(self.pool, gram)
+            for kernel, gram in enumerate(self.held.grams)
+        ]
 
     def statistic(self, kernel: int = 0, low_rank: float | None = None) -> Statistic:
-        """The best affordable value of the observed T. `low_rank` is T under the basis, if that is known."""
-        size, function = len(self.pool.points), self.kernels[kernel]
+        """The best observed T that size and time allow. `low_rank` is T under the basis, if known."""
+        size = len(self.pool.points)
         if self.storage is Storage.DENSE:
             return Statistic(self.held_statistics[kernel])
-        basis = self.bases[kernel]
-        if size <= (ALWAYS_SUMMED if basis.error <= USABLE_ERROR else SUMMABLE):
-            return Statistic(self._summed(kernel))
-        if basis.error <= USABLE_ERROR:
-            value = self.held_statistics[kernel] if low_rank is None else low_rank
+        accurate = self.bases[kernel].error <= USABLE_ERROR
+        try:
+            if size <= (ALWAYS_SUMMED if accurate else SUMMABLE):
+                return Statistic(self._summed(kernel))
+            if not accurate or (low_rank is None and not self.is_factored(kernel)):
+                return self._sample(kernel)
+            value = observed_statistic(self.pool, self.held.grams[kernel]) if low_rank is None else low_rank
             return Statistic(value, self.factor_error(kernel))
-        if isinstance(function, Gaussian | Laplace):
-            stream = self.stream.child("fourier")
-            return Statistic(*fourier_statistic(self.pool, function, stream, self.workers))
-        raise InputError(
-            f"this kernel has no accurate low-rank factor here, and {size:,} distinct events are too many to "
-            f'sum over (the limit is {SUMMABLE:,}); use the Gaussian or Laplace kernel, or method="block"'
-        )
+        except OutOfTime:
+            return self.first_look(kernel)
+
+    def first_look(self, kernel: int = 0) -> Statistic:
+        """The observed T with its error, in a second or so and whatever the time limit."""
+        size = len(self.pool.points)
+        if size <= ALWAYS_SUMMED or kernel in self._sums:
+            return Statistic(self._summed(kernel))
+        if kernel not in self._sampled:
+            self.hurried.add(kernel)
+            rows = int(np.clip(FIRST_LOOK_PAIRS / (2 * size), 128, 1024))
+            stream, workers = self.stream.child("first look"), self.workers.unhurried()
+            self._sampled[kernel] = sampled_statistic(
+                self.pool, self.kernels[kernel], Plan(rows, rows), stream, workers
+            )
+        return self._sampled[kernel]
 
     def factor_error(self, kernel: int) -> float:
         """The typical error in T from the low-rank factor, under the null."""
-        basis, (n, m) = self.bases[kernel], self.pool.sizes[:2]
-        return basis.error * basis.scale * (1 / n + 1 / m) / math.sqrt(2)
+        return self.bases[kernel].error * self._deviation(kernel)
+
+    def _deviation(self, kernel: int) -> float:
+        """Roughly the null's standard deviation."""
+        n, m = self.pool.sizes[:2]
+        return self.bases[kernel].scale * (1 / n + 1 / m) / math.sqrt(2)
+
+    @property
+    def _room(self) -> float:
+        """Double-precision numbers for each kernel."""
+        return self.memory / (8 * len(self.kernels))
+
+    @property
+    def _fits(self) -> bool:
+        return len(self.pool.points) ** 2 <= self._room
+
+    def _factor_serves(self, basis: Basis) -> bool:
+        # A factor is held in single precision and in double.
+        fits = 1.5 * len(self.pool.points) * len(basis.centre) <= self._room
+        return fits and basis.error <= USABLE_ERROR * self.within_share
+
+    @cached_property
+    def _cheap_bases(self) -> list[Basis]:
+        """Where the whole matrix fits: bases that would be cheaper than it, or none."""
+        size = len(self.pool.points)
+        if not self._fits or size <= ALWAYS_DENSE or not isinstance(self.kernels[0], Gaussian):
+            return []
+        bases = [basis for basis in self._search(accurate_basis, self._rank(size // 6)) if basis]
+        return bases if len(bases) == len(self.kernels) else []
+
+    def _rank(self, worthwhile: int) -> int:
+        return min(MAX_RANK, max(worthwhile, min(len(self.pool.points), ALWAYS_DENSE)))
+
+    def _search(self, find: Callable[[Pool, Kernel, int, Workers], Found], rank: int) -> list[Found]:
+        return [find(self.pool, kernel, rank, self.workers) for kernel in self.kernels]
+
+    def _sample(self, kernel: int) -> Statistic:
+        if kernel not in self._sampled:
+            affordable = int(SAMPLED_PAIRS / len(self.pool.points))
+            plan = Plan(min(4096, affordable // 2), 2048, affordable, SAMPLED_ERROR * self._deviation(kernel))
+            self._sampled[kernel] = sampled_statistic(
+                self.pool, self.kernels[kernel], plan, self.stream.child("sum"), self.workers
+            )
+            if self.workers.expired:
+                self.hurried.add(kernel)
+        return self._sampled[kernel]
 
     def _summed(self, kernel: int) -> float:
         if kernel not in self._sums:
@@ -130,22 +184,43 @@ class Matrices:
             fill_gram(matrix, pool.points, kernel, pool.weights, repeats, self.workers)
             for matrix, kernel in zip(rows, self.kernels, strict=True)
         ]
-        return Held([DenseGram(matrix) for matrix in rows], rows, max(rounding))
+        spare = 1.5 * rows.nbytes <= self.memory + SPARE_BYTES
+        return Held([DenseGram(matrix, self.workers, spare) for matrix in rows], rows, max(rounding))
 
     def _factored(self) -> Held:
         width = max(len(basis.centre) for basis in self.bases)
         rows = np.zeros((len(self.kernels), len(self.pool.points), width), np.float32)
-        for features, basis in zip(rows, self.bases, strict=True):
-            basis.fill(features, self.pool, self.workers)
-        # The factor splits ties that a lattice's symmetry makes, by about its error.
-        blur = max(3 * self.factor_error(kernel) for kernel in range(len(self.kernels)))
-        return Held([FactoredGram(features) for features in rows], rows, max(self._rounding, blur))
+        grams: list[Gram] = [self._fill(features, kernel) for kernel, features in enumerate(rows)]
+        return Held(grams, rows, self._tolerance)
 
     def _streamed(self) -> Held:
         points, weights = self.pool.points, self.pool.point_weights
-        grams: list[Gram] = [StreamedGram(points, kernel, weights, self.workers) for kernel in self.kernels]
-        return Held(grams, None, self._rounding)
+        grams: list[Gram] = [
+            self._fill(np.empty((len(points), len(basis.centre)), np.float32), kernel)
+            if self.is_factored(kernel)
+            else StreamedGram(points, self.kernels[kernel], weights, self.workers, basis)
+            for kernel, basis in enumerate(self.bases)
+        ]
+        return Held(grams, None, self._tolerance)
+
+    def _fill(self, features: Floats, kernel: int) -> FactoredGram:
+        self.bases[kernel].fill(features, self.pool.points, self.pool.point_weights, self.workers)
+        return FactoredGram(features, self.workers)
 
     @property
-    def _rounding(self) -> float:
-        return max(1e-11 * basis.scale for basis in self.bases)
+    def _tolerance(self) -> float:
+        # A factor splits ties that a lattice's symmetry makes, by about its error.
+        return max(
+            max(
+                1e-11 * basis.scale,
+                3 * self.factor_error(kernel) if self.is_factored(kernel) else self._rounding(kernel),
+            )
+            for kernel, basis in enumerate(self.bases)
+        )
+
+    def _rounding(self, kernel: int) -> float:
+        """In T from a streamed matrix, which keeps the constant in ψ and an outlier's distances."""
+        points, function = self.pool.points, self.kernels[kernel]
+        middle = np.median(points, axis=0)[None]
+        values = np.abs(quickest(function, points)(middle, points)[0] * self.pool.point_weights)
+        return 1e-14 * float(values.mean() + values.max() / min(self.pool.sizes))

@@ -22,13 +22,13 @@ def trim_blocks(null: EnergyNull, basis: Basis) -> EnergyNull:
 
     A bootstrap's second block, the sum of the samples, matters about 2n times less than their difference.
     """
-    assert null.rows is not None
     whole, form = null.grams[0], null.form
+    assert null.rows is not None and isinstance(whole, FactoredGram)
     linear, grams = form.linear.copy(), [whole]
     for mix, coefficient in zip(form.mix[1:], form.coefficient[0, 1:], strict=True):
         importance = max(abs(coefficient / form.coefficient[0, 0]), 1e-12)
         columns = needed_columns(basis.eigenvalues, TARGET_ERROR * basis.scale / importance)
-        grams.append(FactoredGram(np.ascontiguousarray(null.rows[0, :, :columns])))
+        grams.append(FactoredGram(np.ascontiguousarray(null.rows[0, :, :columns]), whole.workers))
         # Self-pairs of the dropped columns are no longer in the block, so stop subtracting them.
         linear[0] += coefficient * np.outer(mix**2, whole.diagonal - grams[-1].diagonal)
     return replace(null, form=form._replace(linear=linear), grams=grams)
@@ -40,9 +40,9 @@ def fast_bootstrap(events: Floats, sizes: Sequence[int], kernel: Kernel) -> Ener
     Orders index the rows of `events`. The kernel must be positive definite.
     """
     pool = Pool(events, None, np.arange(len(events)), (len(events),))
-    basis = find_basis(pool, kernel, len(events))
+    basis = find_basis(pool, kernel, len(events), Workers())
     rows = np.empty((1, len(events), len(basis.centre)), np.float32)
-    basis.fill(rows[0], pool, Workers())
+    basis.fill(rows[0], events, pool.point_weights, Workers())
     scheme, gram = bootstrap(pool.events, [sizes]), FactoredGram(rows[0])
     form = build_form(scheme, [gram], pair_coefficients(sizes)[None])
     # Single precision blurs values by about this much.

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy.spatial.distance import pdist
 from scipy.special import kolmogorov
 
 from tailboot.arrays import Floats
+from tailboot.events.distances import pair_distances
 from tailboot.events.pool import Pool
 from tailboot.kernels.functions import Gaussian, Kernel, Laplace
 
@@ -16,8 +16,9 @@ PLAINLY = 1e-4  # The p-value below which two sets of weights plainly differ.
 
 def advise(pool: Pool, names: list[str], kernels: list[Kernel]) -> list[str]:
     events = pool.points[pool.sample(500, 4)]
-    distances = pdist(events)
-    blind = [_blindness(kernel, distances, len(pool.events)) for kernel in kernels]
+    widths = [kernel.delta for kernel in kernels if isinstance(kernel, Gaussian | Laplace)]
+    distances = pair_distances(events) if widths else np.empty(0)
+    blind = [_blindness(delta, distances, len(pool.events)) for delta in widths]
     return [text for text in (_swamping(events, names), *blind, _weights(pool), _purity(pool)) if text]
 
 
@@ -33,16 +34,16 @@ def _swamping(events: Floats, names: list[str]) -> str | None:
     )
 
 
-def _blindness(kernel: Kernel, distances: Floats, events: int) -> str | None:
+def _blindness(delta: float, distances: Floats, events: int) -> str | None:
     apart = distances[distances > 0]
-    if not isinstance(kernel, Gaussian | Laplace) or not len(apart):
+    if not len(apart):
         return None
-    if kernel.delta > 10 * np.quantile(apart, 0.99):
-        return f"delta = {kernel.delta:g} is far above the events' distances: the kernel is blind to shape"
+    if np.count_nonzero(10 * apart < delta) > 0.99 * len(apart):
+        return f"delta = {delta:g} is far above the events' distances: the kernel is blind to shape"
     # With no close pair in the sample, a larger pool may still have enough.
-    close = np.count_nonzero(apart < 3 * kernel.delta)
-    if close / len(distances) * events < 0.2 and (close or kernel.delta < apart.min() / 10 or events <= 500):
-        return f"delta = {kernel.delta:g} is far below the events' distances: the kernel is nearly blind"
+    close = np.count_nonzero(apart < 3 * delta)
+    if close / len(distances) * events < 0.2 and (close or delta < apart.min() / 10 or events <= 500):
+        return f"delta = {delta:g} is far below the events' distances: the kernel is nearly blind"
     return None
 
 

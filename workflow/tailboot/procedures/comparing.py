@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from tailboot.estimators.estimate import Estimate, bound
 from tailboot.estimators.interface import Question
-from tailboot.kernels.matrices import Matrices, Storage
+from tailboot.kernels.matrices import Matrices
 from tailboot.nulls.comparison import Comparison
 from tailboot.procedures.automatic import answer
 from tailboot.procedures.result import Observation
@@ -17,10 +17,24 @@ def compare(method: str, question: Question, deltas: Sequence[float | None]) -> 
     comparison = question.comparison
     assert comparison is not None
     try:
-        return _describe(comparison, answer(method, question), deltas)
+        estimate, observation = _describe(comparison, answer(method, question), deltas)
     except OutOfTime:
         estimate = bound(method, 0.0, 0.0, "max_seconds ended the run while it summed over the events", 0)
-        return estimate, Observation(math.nan, math.nan, delta=deltas[0])
+        observation = _first_look(comparison, deltas)
+    if comparison.matrices.hurried:
+        rough = "max_seconds left T to be estimated from part of the pairs; statistic_error gives its error"
+        estimate = replace(estimate, converged=False, warnings=(*estimate.warnings, rough))
+    return estimate, observation
+
+
+def _first_look(comparison: Comparison, deltas: Sequence[float | None]) -> Observation:
+    """With no null to score a scan's widths by, the narrowest stands for them."""
+    looks = [comparison.matrices.first_look(kernel) for kernel in range(len(deltas))]
+    scan = [
+        (delta, look.value) for delta, look in zip(deltas, looks, strict=True) if delta and comparison.scans
+    ]
+    t, error = looks[0]
+    return Observation(t, math.nan if comparison.scans else t, error, deltas[0], tuple(scan))
 
 
 def _describe(
@@ -36,7 +50,7 @@ def _describe(
     scan = [
         (delta, matrices.statistic(i).value) for i, delta in enumerate(deltas) if delta and comparison.scans
     ]
-    if matrices.storage is Storage.FACTORED and estimate.log_error > 0:
+    if matrices.is_factored(best) and estimate.log_error > 0:
         from_factor = _factor_error(matrices, best, t, estimate.log_p)
         estimate = replace(estimate, log_error=math.hypot(estimate.log_error, from_factor))
     return estimate, Observation(t, observed, error, deltas[best], tuple(scan))

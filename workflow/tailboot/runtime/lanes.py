@@ -1,17 +1,22 @@
 """Sixteen numbers held in registers.
 
-A chain step sums short rows. As loops over arrays, those sums lose time to checking whether the
-arrays overlap and to storing partial results, and numba has no vector type of its own.
+Chain steps and distances sum short rows. As loops over arrays, those sums lose time to checking whether the
+arrays overlap and to storing partial results, and numba has no vector type or vector exponential of its own.
 """
 
+import math
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_BITS = ir.VectorType(ir.IntType(64), LANES)
+# Products may fuse with sums. Stating that keeps numba from also allowing sums to be reordered.
+_FUSED = ["contract"]
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
@@ -46,17 +51,92 @@ def _store_lanes(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     return types.void(array, types.intp, _LANES), build
 
 
+def _repeated(builder: Any, value: Any) -> Any:
+    lanes = ir.Constant(_VECTOR, None)
+    for lane in range(LANES):
+        lanes = builder.insert_element(lanes, value, ir.IntType(32)(lane))
+    return lanes
+
+
+def _constant(value: float) -> Any:
+    return ir.Constant(_VECTOR, [value] * LANES)
+
+
+def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    return builder.fadd(builder.fmul(a, b, flags=_FUSED), c, flags=_FUSED)
+
+
+def _repeat_lanes(_: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _repeated(builder, values[0])
+
+    return _LANES(types.float64), build
+
+
+def _scale_lanes(_: Any, lanes: Any, factor: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fmul(values[0], _repeated(builder, values[1]), flags=_FUSED)
+
+    return _LANES(_LANES, types.float64), build
+
+
 def _add_difference(_: Any, total: Any, factor: Any, new: Any, old: Any) -> Any:
     """total + factor·(new − old)."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        spread = ir.Constant(_VECTOR, None)
-        for lane in range(LANES):
-            spread = builder.insert_element(spread, values[1], ir.IntType(32)(lane))
-        product = builder.fmul(spread, builder.fsub(*values[2:]), flags=["contract"])
-        return builder.fadd(values[0], product, flags=["contract"])
+        return _multiply_add(builder, _repeated(builder, values[1]), builder.fsub(*values[2:]), values[0])
 
     return _LANES(_LANES, types.float64, _LANES, _LANES), build
 
 
-load_lanes, store_lanes, add_difference = map(intrinsic, (_load_lanes, _store_lanes, _add_difference))
+def _add_square(_: Any, total: Any, lanes: Any, value: Any) -> Any:
+    """total + (lanes − value)²."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        difference = builder.fsub(values[1], _repeated(builder, values[2]), flags=_FUSED)
+        return _multiply_add(builder, difference, difference, values[0])
+
+    return _LANES(_LANES, _LANES, types.float64), build
+
+
+def _sqrt_lanes(_: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"), values
+        )
+
+    return _LANES(_LANES), build
+
+
+def _exp_lanes(_: Any, lanes: Any) -> Any:
+    """eˣ for x ≤ 0, to two roundings, and 0 where it would be subnormal."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # x = k·ln 2 + r. Adding 1.5·2⁵² rounds k to a whole number, and leaves it in the lowest bits.
+        x, rounder = values[0], _constant(1.5 * 2.0**52)
+        shifted = _multiply_add(builder, x, _constant(1 / math.log(2)), rounder)
+        k = builder.fsub(shifted, rounder, flags=_FUSED)
+        # ln 2 in two parts, of which the first is short enough for its product with k to be exact.
+        r = _multiply_add(builder, k, _constant(-0.6931471803691238), x)
+        r = _multiply_add(builder, k, _constant(-1.9082149292705877e-10), r)
+        # Terms 2 to 12 of the series, in pairs, which halves the wait for each step, and then the first two.
+        terms = [_constant(1 / math.factorial(order)) for order in range(2, 13)]
+        square = builder.fmul(r, r, flags=_FUSED)
+        terms = [
+            _multiply_add(builder, odd, r, even) for even, odd in zip(terms[0::2], terms[1::2], strict=False)
+        ] + terms[-1:]
+        series = terms.pop()
+        for term in reversed(terms):
+            series = _multiply_add(builder, series, square, term)
+        series = builder.fadd(_multiply_add(builder, series, square, r), _constant(1.0), flags=_FUSED)
+        exponent = builder.shl(builder.bitcast(shifted, _BITS), ir.Constant(_BITS, [52] * LANES))
+        result = builder.bitcast(builder.add(builder.bitcast(series, _BITS), exponent), _VECTOR)
+        return builder.select(builder.fcmp_ordered("<", x, _constant(-708.0)), _constant(0.0), result)
+
+    return _LANES(_LANES), build
+
+
+load_lanes, store_lanes, repeat_lanes = map(intrinsic, (_load_lanes, _store_lanes, _repeat_lanes))
+add_difference, add_square = map(intrinsic, (_add_difference, _add_square))
+scale_lanes, sqrt_lanes, exp_lanes = map(intrinsic, (_scale_lanes, _sqrt_lanes, _exp_lanes))

@@ -12,7 +12,7 @@ from tailboot.estimators.interface import Question
 from tailboot.estimators.limits.approximation import Approximation
 from tailboot.estimators.limits.chisquare import ChiSquareSum
 from tailboot.events.pool import Pool
-from tailboot.kernels.matrices import Statistic
+from tailboot.kernels.sampled_sum import Statistic
 from tailboot.nulls.comparison import Comparison
 from tailboot.nulls.spectrum import Survey
 

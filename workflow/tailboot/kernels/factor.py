@@ -1,0 +1,73 @@
+"""The matrix K held as a low-rank factor."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from tailboot.arrays import Floats
+from tailboot.kernels.pieces import cut, joined, row_products, shares, summed
+from tailboot.kernels.sparse import is_sparse, sparse_product, sparse_rows
+from tailboot.runtime.workers import Workers
+
+_SPARSE = 0.12  # The share of a vector's entries up to which picking them out beats a matrix product.
+
+
+@dataclass(frozen=True)
+class FactoredGram:
+    """K ≈ FFᵀ, with one row of F for each point."""
+
+    single: Floats  # F, whose entries are single-precision numbers, so that chains read half the bytes.
+    workers: Workers = field(default_factory=Workers)
+
+    @cached_property
+    def rows(self) -> Floats:
+        return self.single.astype(float)
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        return joined(self.workers, lambda part: row_products(*[self.rows[part]] * 2), self._pieces(8))
+
+    def apply(self, vectors: Floats) -> Floats:
+        sums, factor = self._sums(vectors), self._factor(vectors)
+        return joined(self.workers, lambda part: sums @ factor[part].T, self._pieces(len(vectors)))
+
+    def quadratic(self, vectors: Floats) -> Floats:
+        sums = self._sums(vectors)
+        return row_products(sums, sums)
+
+    def moments(self, copies: Floats) -> tuple[Floats, Floats]:
+        rows, pieces = self.rows, self._pieces(self.single.shape[1], longest=4096)
+        spread = summed(self.workers, lambda part: (rows[part].T * copies[part]) @ rows[part], pieces)
+        squares = joined(self.workers, lambda part: row_products(rows[part] @ spread, rows[part]), pieces)
+        return rows @ (copies @ rows), squares
+
+    @property
+    def sketch(self) -> "FactoredGram":
+        return self
+
+    def _factor(self, vectors: Floats) -> Floats:
+        return self.single if vectors.dtype == np.float32 else self.rows
+
+    def _pieces(self, vectors: int, longest: int | None = None) -> list[slice]:
+        size = len(self.single)
+        pieces = shares(size, (vectors + 8) * self.single.size, 512)
+        return cut(size, longest) if longest and pieces[0].stop > longest else pieces
+
+    def _sums(self, vectors: Floats) -> Floats:
+        """yF for each row y."""
+        if vectors.dtype != np.float32 and len(vectors) >= 8 and is_sparse(vectors, _SPARSE):
+            pieces = shares(len(vectors), len(vectors) * self.single.size / 4, 32)
+            return joined(self.workers, lambda part: self._sparse_sums(vectors[part]).T, pieces).T
+        factor = self._factor(vectors)
+        return summed(self.workers, lambda part: vectors[:, part] @ factor[part], self._pieces(len(vectors)))
+
+    @cached_property
+    def _column_sums(self) -> Floats:
+        sums: Floats = self.single.sum(axis=0, dtype=float)
+        return sums
+
+    def _sparse_sums(self, vectors: Floats) -> Floats:
+        rows = sparse_rows(vectors)
+        sums = sparse_product(rows, self.single)
+        return sums + np.outer(rows.base, self._column_sums) if rows.base.any() else sums

@@ -1,0 +1,48 @@
+"""Work on a matrix, cut into pieces by its size alone, so that no result depends on the number of threads."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from tailboot.arrays import Floats
+from tailboot.runtime.workers import Workers
+
+Output = TypeVar("Output")
+_WORTH_A_THREAD = 2e7  # Multiplications.
+
+
+def cut(length: int, step: int, start: int = 0) -> list[slice]:
+    return [slice(first, min(first + step, length)) for first in range(start, length, step)]
+
+
+def shares(length: int, work: float, shortest: int, most: int = 16) -> list[slice]:
+    """Equal slices, a power of two in number, and only as many as this many multiplications repay."""
+    count = int(max(1, min(most, length / shortest, work / _WORTH_A_THREAD)))
+    return cut(length, max(1, -(-length // 2 ** (count.bit_length() - 1))))
+
+
+def each(workers: Workers, work: Callable[[slice], Output], pieces: Sequence[slice]) -> Iterator[Output]:
+    """Results in order. A lone piece stays in the caller's thread."""
+    return workers.map(work, pieces) if len(pieces) > 1 else map(work, pieces)
+
+
+def summed(workers: Workers, work: Callable[[slice], Floats], pieces: Sequence[slice]) -> Floats:
+    parts = each(workers, work, pieces)
+    return sum(parts, next(parts))
+
+
+def joined(workers: Workers, work: Callable[[slice], Floats], pieces: Sequence[slice]) -> Floats:
+    """The pieces' results side by side, along their last axis."""
+    parts = list(each(workers, work, pieces))
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+
+def row_products(a: Floats, b: Floats) -> Floats:
+    products: Floats = np.einsum("ij,ij->i", a, b)
+    return products
+
+
+def single_serves(magnitude: float) -> bool:
+    """Whether values of this size stay far from the ends of single precision's range."""
+    return 1e-15 < magnitude < 1e15

@@ -1,0 +1,173 @@
+"""The matrix K computed tile by tile on each use: exact, in memory linear in the number of points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tailboot.arrays import Floats
+from tailboot.events.pool import Pool
+from tailboot.kernels.factor import FactoredGram
+from tailboot.kernels.functions import Kernel, self_values
+from tailboot.kernels.lowrank import Basis, find_basis
+from tailboot.kernels.pieces import cut, each, joined, row_products, shares, single_serves
+from tailboot.kernels.sparse import SparseRows, base_terms, is_sparse, sparse_rows
+from tailboot.kernels.vectorised import quickest
+from tailboot.runtime.workers import Workers
+
+TILE = 512  # A tile of K this wide stays in cache.
+SKETCH_RANK = 384
+_BANDS_AT_ONCE = 2**27  # Bytes of bands' results that may wait to be added up.
+
+
+@dataclass(frozen=True)
+class StreamedGram:
+    points: Floats
+    kernel: Kernel
+    weights: Floats
+    workers: Workers
+    basis: Basis | None = None  # For the sketch, if one is known already.
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        return self_values(self.kernel, self.points) * self.weights**2
+
+    def apply(self, vectors: Floats) -> Floats:
+        used = np.flatnonzero(vectors.any(axis=0))
+        weighted = self._weighted(vectors)
+        if 2 * len(used) < len(self.points):
+            sums = kernel_sums(self._psi, self.points[used], weighted[:, used], self.points, self.workers)
+            return sums * self.weights
+
+        def product(tile: Floats, rows: slice, columns: slice) -> tuple[Floats, Floats]:
+            tile = tile.astype(weighted.dtype, copy=False)
+            return weighted[:, columns] @ tile.T, weighted[:, rows] @ tile
+
+        return self._both_ways(product, len(vectors)) * self.weights
+
+    def quadratic(self, vectors: Floats) -> Floats:
+        # A value of ψ costs about as much as its products with this many vectors.
+        cost = 30 + 3 * self.points.shape[1]
+        if len(vectors) and is_sparse(vectors, min(0.4, 0.8 * (1 / len(vectors) + 1 / cost) ** 0.5)):
+            return self._sparse_quadratic(vectors)
+        return self._pair_sums(self.points, self._weighted(vectors), report=True)
+
+    def moments(self, copies: Floats) -> tuple[Floats, Floats]:
+        first, second = copies * self.weights, copies * self.weights**2
+
+        def product(tile: Floats, rows: slice, columns: slice) -> tuple[Floats, Floats]:
+            own, other = tile @ first[columns], first[rows] @ tile
+            tile *= tile
+            return np.array([own, tile @ second[columns]]), np.array([other, second[rows] @ tile])
+
+        sums, squares = self._both_ways(product, 2)
+        return sums * self.weights, squares * self.weights**2
+
+    @cached_property
+    def sketch(self) -> FactoredGram:
+        size = len(self.points)
+        pool = Pool(
+            self.points, None if (self.weights == 1).all() else self.weights, np.arange(size), (size,)
+        )
+        basis = self.basis or find_basis(pool, self.kernel, min(SKETCH_RANK, size), self.workers)
+        basis = basis.leading(SKETCH_RANK)
+        features = np.empty((size, len(basis.centre)), np.float32)
+        basis.fill(features, self.points, self.weights, self.workers)
+        return FactoredGram(features, self.workers)
+
+    @cached_property
+    def _psi(self) -> Kernel:
+        return quickest(self.kernel, self.points)
+
+    @cached_property
+    def _single_serves(self) -> bool:
+        return single_serves(float(np.abs(self._psi(self.points[:16], self.points)).max()))
+
+    @cached_property
+    def _row_sums(self) -> Floats:
+        sums: Floats = self.apply(np.ones((1, len(self.points))))[0]
+        return sums
+
+    def _weighted(self, vectors: Floats) -> Floats:
+        single = vectors.dtype == np.float32 and len(vectors) >= 16 and self._single_serves
+        return vectors * (self.weights.astype(np.float32) if single else self.weights)
+
+    def _both_ways(
+        self, product: Callable[[Floats, slice, slice], tuple[Floats, Floats]], count: int
+    ) -> Floats:
+        """Add up what each tile of the upper triangle gives to its rows and, mirrored, to its columns."""
+        size = len(self.points)
+
+        def band(rows: slice) -> Floats:
+            sums = np.zeros((count, size - rows.start))
+            for columns in cut(size, TILE, rows.start):
+                self.workers.check()
+                own, other = product(self._psi(self.points[rows], self.points[columns]), rows, columns)
+                sums[:, : rows.stop - rows.start] += own
+                if columns != rows:
+                    sums[:, columns.start - rows.start : columns.stop - rows.start] = other
+            return sums
+
+        total, bands = np.zeros((count, size)), cut(size, TILE)
+        for group in cut(len(bands), max(2, _BANDS_AT_ONCE // total.nbytes)):
+            for rows, sums in zip(bands[group], each(self.workers, band, bands[group]), strict=True):
+                total[:, rows.start :] += sums
+        return total
+
+    def _pair_sums(self, points: Floats, amounts: Floats, report: bool = False) -> Floats:
+        """Σ amountᵢ·amountⱼ·ψ for each row of `amounts`, from the upper triangle."""
+        size = len(points)
+
+        def tile(rows: slice, columns: slice) -> Floats:
+            return self._psi(points[rows], points[columns]).astype(amounts.dtype, copy=False)
+
+        def band(rows: slice) -> Floats:
+            own = amounts[:, rows]
+            sums = own @ tile(rows, rows) / 2
+            for others in cut(size, TILE, rows.stop):
+                self.workers.check()
+                sums += amounts[:, others] @ tile(others, rows)
+            return 2 * row_products(sums, own)
+
+        total, bands = np.zeros(len(amounts)), cut(size, TILE if size > 4 * TILE else TILE // 2)
+        for rows, part in zip(
+            bands, each(self.workers, band, bands) if report else map(band, bands), strict=True
+        ):
+            total += part
+            if report:
+                self.workers.report("summing pairs", 1 - (1 - rows.stop / size) ** 2)
+        return total
+
+    def _sparse_quadratic(self, vectors: Floats) -> Floats:
+        rows = sparse_rows(vectors)
+
+        def some(part: slice) -> Floats:
+            return np.array([self._own_pairs(rows, row) for row in range(part.start, part.stop)])
+
+        work = 20.0 * (np.diff(rows.starts) ** 2).sum()
+        totals = joined(self.workers, some, shares(len(vectors), work, 1))
+        return totals + base_terms(rows, self._row_sums) if rows.base.any() else totals
+
+    def _own_pairs(self, rows: SparseRows, row: int) -> float:
+        self.workers.check()
+        entries = slice(rows.starts[row], rows.starts[row + 1])
+        chosen = rows.columns[entries]
+        return float(
+            self._pair_sums(self.points[chosen], (rows.values[entries] * self.weights[chosen])[None])[0]
+        )
+
+
+def kernel_sums(
+    kernel: Kernel, sources: Floats, amounts: Floats, targets: Floats, workers: Workers
+) -> Floats:
+    """Σⱼ amountⱼ·ψ(sourceⱼ, target) for each row of `amounts` and each target."""
+
+    def band(columns: slice) -> Floats:
+        sums = np.zeros((len(amounts), columns.stop - columns.start))
+        for rows in cut(len(sources), TILE):
+            workers.check()
+            sums += amounts[:, rows] @ kernel(sources[rows], targets[columns])
+        return sums
+
+    return joined(workers, band, cut(len(targets), TILE))

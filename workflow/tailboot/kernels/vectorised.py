@@ -1,0 +1,84 @@
+"""The built-in kernels, sixteen pairs at a time, for pools large enough to repay loading compiled code.
+
+Distances come from differences. Held in registers, those are about as fast as a matrix product, and unlike it
+they do not cancel: ψ is good to a few roundings, and the same for a pair wherever it stands in a tile.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tailboot.arrays import Floats
+from tailboot.kernels.functions import Kernel, Radial
+from tailboot.runtime.jit import compiled, inlined
+from tailboot.runtime.lanes import (
+    LANES,
+    add_square,
+    exp_lanes,
+    load_lanes,
+    repeat_lanes,
+    scale_lanes,
+    sqrt_lanes,
+    store_lanes,
+)
+
+_WORTHWHILE = 2e7  # Pairs × (dimensions + 12), of which NumPy does about this many in 10 ms.
+_PACKED = 2048  # Coordinates that stay in the first-level cache.
+
+
+def quickest(kernel: Kernel, points: Floats) -> Kernel:
+    """The same ψ, in the form that suits work on all pairs of these points."""
+    size, dimension = points.shape
+    large = size * size * (dimension + 12) >= _WORTHWHILE
+    return Vectorised(kernel) if large and isinstance(kernel, Radial) else kernel
+
+
+@dataclass(frozen=True)
+class Vectorised:
+    kernel: Radial
+
+    def __call__(self, a: Floats, b: Floats) -> Floats:
+        if len(b) < LANES:
+            padded = np.concatenate([b, np.zeros((LANES - len(b), b.shape[1]))])
+            return self(a, padded)[:, : len(b)].copy()
+        values, dimension = np.empty((len(a), len(b))), a.shape[1]
+        packed = np.empty(max(1, _PACKED // (LANES * dimension)) * LANES * dimension)
+        rows, columns = (np.require(points, float, ["C", "W"]) for points in (a, b))
+        root, factor, exponential = self.kernel.profile
+        _fill(rows, columns, root, float(factor), exponential, packed, values.ravel())
+        return self.kernel.finish(values)
+
+
+@inlined
+def _shaped(squares: Any, root: bool, factor: float, exponential: bool) -> Any:
+    values = scale_lanes(sqrt_lanes(squares) if root else squares, factor)
+    return exp_lanes(values) if exponential else values
+
+
+@compiled
+def _fill(
+    a: Floats, b: Floats, root: bool, factor: float, exponential: bool, packed: Floats, values: Floats
+) -> None:
+    """Two rows by sixteen columns at a time. At the edges, those overlap the ones before."""
+    rows, columns, dimension = len(a), len(b), a.shape[1]
+    span = len(packed) // dimension
+    for start in range(0, columns, span):
+        stop = min(start + span, columns)
+        for panel in range(start, stop, LANES):
+            column, at = min(panel, columns - LANES), (panel - start) * dimension
+            for lane in range(LANES):
+                for axis in range(dimension):
+                    packed[at + axis * LANES + lane] = b[column + lane, axis]
+        for row in range(0, rows, 2):
+            partner = min(row + 1, rows - 1)
+            own, other = a[row], a[partner]
+            for panel in range(start, stop, LANES):
+                column, at = min(panel, columns - LANES), (panel - start) * dimension
+                first = second = repeat_lanes(0.0)
+                for axis in range(dimension):
+                    coordinates = load_lanes(packed, at + axis * LANES)
+                    first = add_square(first, coordinates, own[axis])
+                    second = add_square(second, coordinates, other[axis])
+                store_lanes(values, row * columns + column, _shaped(first, root, factor, exponential))
+                store_lanes(values, partner * columns + column, _shaped(second, root, factor, exponential))
