@@ -92,15 +92,14 @@ def _unicode(source: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _utf8(content: bytes) -> bytes:
-    """Bytes that are not UTF-8 are taken for Windows' code page, so a text reads the same in every block."""
+    """Each run of bytes that is not UTF-8 is taken for Windows' code page, so all blocks read alike."""
     try:
         content.decode()
     except UnicodeDecodeError:
+        if re.search(rb"[\0-\x7f]", content):
+            return re.sub(rb"[\x80-\xff]+", lambda run: _utf8(run[0]), content)
         # Digits are the same in every legacy code page, so a wrong guess can only garble a name.
-        def repaired(stray: re.Match[str]) -> str:
-            return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
-
-        return re.sub("[\udc80-\udcff]+", repaired, content.decode(errors="surrogateescape")).encode()
+        return content.decode("cp1252", errors="replace").encode()
     return content
 
 
