@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 
-from tailboot.runtime.workers import available_cores
+from tailboot.runtime.cores import available_cores
 
 SECTIONS = ("resampling", "tails", "statistics", "large", "files")
 

@@ -32,7 +32,12 @@ _SETTINGS: Any = {
 }
 
 
+# Decorates what draws or saves, and puts matplotlib's settings back afterwards.
+styled = matplotlib.rc_context(_SETTINGS)
+
+
 def new_figure(height: float, width: float = WIDTH) -> Figure:
+    """Outside a `styled` function the look stays on, which suits only a process that draws nothing else."""
     matplotlib.rcParams.update(_SETTINGS)
     return Figure(figsize=(width, height), layout="constrained")
 
@@ -51,6 +56,7 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+@styled
 def save(figure: Figure, *paths: str | Path) -> None:
     for path in paths:
         # Without a date, equal figures are equal files.

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 
 from tailboot.arrays import Floats
 from tailboot.estimators.estimate import LN10, TailCurve
-from tailboot.plots.style import line, literal, new_figure
+from tailboot.plots.style import line, literal, new_figure, styled
 from tailboot.sigma import log_p_of
 
 
+@styled
 def plot_tail(
     tail: TailCurve, observed: float, histories: Sequence[Floats], title: str, scan: bool
 ) -> Figure:

@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tailboot.arrays import Floats
-from tailboot.plots.style import line, literal, new_figure
+from tailboot.plots.style import line, literal, new_figure, styled
 from tailboot.procedures.event_contributions import Contributions
 
 MOST_COLUMNS = 4
 MOST_POINTS = 20_000
 
 
+@styled
 def plot_differences(frames: Sequence[pd.DataFrame], titles: Sequence[str], found: Contributions) -> Figure:
     """Events beyond the highest threshold, marked by which sample is the denser there."""
     events = pd.concat(frames[:2]).iloc[:, :MOST_COLUMNS]

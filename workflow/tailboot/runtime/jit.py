@@ -30,8 +30,12 @@ def inlined(function: Function) -> Function:
 
 
 def jitable(function: Function) -> Function:
-    """Make a function callable from compiled code, with numba's usual rules, for calling users' code."""
-    return cast(Function, register_jitable(function))
+    """Make a function callable from compiled code, with numba's usual rules, for calling users' code.
+
+    A function inherits the options that it does not set from its first caller, and keeps them for good.
+    """
+    usual = register_jitable(error_model="python", fastmath=False, forceinline=False)
+    return cast(Function, usual(function))
 
 
 def compiled(

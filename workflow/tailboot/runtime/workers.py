@@ -1,16 +1,15 @@
 """Threads, the time limit and progress reports for one calculation."""
 
 import contextlib
-import functools
 import math
-import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController
+from tailboot.runtime.blas import one_blas_thread
+from tailboot.runtime.cores import available_cores
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
@@ -33,6 +32,10 @@ class Workers:
     @property
     def expired(self) -> bool:
         return time.monotonic() > self.deadline
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
 
     def check(self) -> None:
         if self.expired:
@@ -61,7 +64,7 @@ def working(
     """Start the threads. BLAS is held to one of its own, since its rounding depends on their number."""
     workers = Workers(max_seconds, progress)
     threads = threads or available_cores()
-    with _blas().limit(limits=1):
+    with one_blas_thread():
         if threads > 1:
             workers.pool = ThreadPoolExecutor(threads, _THREAD_NAME)
         try:
@@ -71,12 +74,3 @@ def working(
             workers.deadline = -math.inf
             if workers.pool:
                 workers.pool.shutdown(cancel_futures=True)
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@functools.cache
-def _blas() -> Any:
-    return ThreadpoolController()
