@@ -1,6 +1,7 @@
 """The exact tail, by summing over every state of the null."""
 
 import math
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from tailboot.arrays import Floats
 from tailboot.estimators.estimate import Estimate, Goal, TailCurve, bound
 from tailboot.estimators.interface import Estimator, Question
 from tailboot.estimators.sizes import Sizes, memory_refusal
+from tailboot.nulls.ties import MATTERS, Ties, doubt_warning
 from tailboot.resampling.null import Enumerable, Null
 from tailboot.runtime.workers import OutOfTime, Workers
 
@@ -15,6 +17,13 @@ MOST_SECONDS = 200.0
 # In a pool of more events than this, more points than this have far too many states to be worth counting.
 LARGE_POOL, FEW_POINTS = 5000, 8
 _CURVE_POINTS = 2000
+
+
+@runtime_checkable
+class Timed(Protocol):
+    """A null whose statistic is the user's, so that only a clock can tell its cost."""
+
+    def measured_seconds(self) -> float: ...
 
 
 class Exact(Estimator):
@@ -33,25 +42,32 @@ class Exact(Estimator):
             sizes.events > LARGE_POOL and sizes.points > FEW_POINTS and question.comparison
         ):
             return math.inf
-        return _enumeration_seconds(question.subject.null)
+        null = question.subject.null
+        # The clock decides only where `max_seconds` would otherwise.
+        if isinstance(null, Timed) and null.measured_seconds() > question.workers.seconds_left / 2:
+            return math.inf
+        return _enumeration_seconds(null)
 
     def run(self, question: Question) -> Estimate:
         assert isinstance(question.subject.null, Enumerable)
-        return exact_tail(question.subject.null, question.goal, question.workers)
+        ties = getattr(question.subject, "ties", None)
+        return exact_tail(question.subject.null, question.goal, question.workers, ties)
 
 
 def _enumeration_seconds(null: Null) -> float:
     return 1e-9 * null.enumeration_cost() if isinstance(null, Enumerable) else math.inf
 
 
-def exact_tail(null: Enumerable, goal: Goal, workers: Workers) -> Estimate:
-    log_p, states = -math.inf, 0
+def exact_tail(null: Enumerable, goal: Goal, workers: Workers, ties: Ties | None = None) -> Estimate:
+    log_p, log_doubt, states = -math.inf, -math.inf, 0
+    low, high = ties.doubtful(goal.threshold) if ties else (0.0, 0.0)
     values: Floats = np.empty(0)
     log_mass: Floats = np.empty(0)
     try:
         for t, log_probability in null.enumerate():
             workers.check()
             log_p = np.logaddexp(log_p, _log_total(log_probability[t >= goal.threshold]))
+            log_doubt = np.logaddexp(log_doubt, _log_total(log_probability[(low < t) & (t < high)]))
             values, log_mass = np.r_[values, t], np.r_[log_mass, log_probability]
             values, log_mass = _merge(values, log_mass, null.tolerance)
             states += len(t)
@@ -66,8 +82,12 @@ def exact_tail(null: Enumerable, goal: Goal, workers: Workers) -> Estimate:
         # An observed T can lie outside the null when background purities differ.
         reason = "no resample reaches the observed value"
         return Estimate("exact", log_mass[-1], 0.0, curve, states, upper_bound=True, warnings=(reason,))
-    everything = goal.threshold <= values[0]
-    return Estimate("exact", 0.0 if everything else min(0.0, float(log_p - tail[0])), 0.0, curve, states)
+    share = math.exp(min(log_doubt - log_p, 10))
+    if ties and ties.certain < 0:  # The observed state is not in doubt. Such nulls weigh all states alike.
+        share -= math.exp(-log_p) / states
+    warnings = (doubt_warning(ties, share),) if ties and share > MATTERS else ()
+    log_p = 0.0 if goal.threshold <= values[0] else min(0.0, float(log_p - tail[0]))
+    return Estimate("exact", log_p, 0.0, curve, states, warnings=warnings)
 
 
 def _log_total(log_values: Floats) -> float:

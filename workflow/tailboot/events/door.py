@@ -1,5 +1,6 @@
 """The one door for users' arrays and tables, so that masks, nulls and infinities are treated alike."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,19 @@ def as_events(name: str, given: Any) -> Floats:
     if max(values.max(), -values.min()) > 1e150:
         raise InputError(f"{name} has values beyond 1e150, whose distances overflow; rescale them")
     return values
+
+
+def column_types(name: str, given: Any) -> list[np.dtype[Any]]:
+    """The type that each coordinate of `as_events` came in."""
+    types: list[np.dtype[Any]] = []
+    for part in (columns_of(name, given) or {name: given}).values():
+        values, kind = part, getattr(part, "dtype", None)
+        if not isinstance(kind, np.dtype) or kind.kind == "O":
+            values = to_numpy(name, part[:2] if isinstance(part, list | tuple) else part)
+        if values.dtype.kind == "O":
+            values = np.asarray(values[:2].tolist())
+        types += [values.dtype] * math.prod(values.shape[1:])
+    return types
 
 
 def first_place(flagged: Bools, key: tuple[Any, ...] = ()) -> str:

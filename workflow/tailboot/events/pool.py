@@ -9,6 +9,7 @@ import numpy as np
 from tailboot.arrays import Floats, Ints
 from tailboot.events.coefficients import pair_coefficients
 from tailboot.events.distances import median, pair_distances
+from tailboot.events.resolution import Resolution
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Pool:
     sizes: tuple[int, ...]
     yields: tuple[float, float] | None = None  # Signal events in X and Y, when there is background.
     batches: Ints | None = None  # Of each event, from 0, when the null keeps events within their batch.
+    resolutions: tuple[Resolution, ...] = ()  # Of each column as it was given, if that is known.
 
     @classmethod
     def of(

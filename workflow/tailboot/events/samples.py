@@ -1,6 +1,7 @@
 """From users' arrays and data frames to a checked pool."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,10 @@ import numpy as np
 from tailboot.arrays import Floats, Ints
 from tailboot.checks import number
 from tailboot.errors import InputError
-from tailboot.events.door import as_events
+from tailboot.events.door import as_events, column_types
 from tailboot.events.labels import joint_labels
 from tailboot.events.pool import Pool
+from tailboot.events.resolution import Resolution, resolutions_of
 from tailboot.events.tables import matched, row_count
 
 MOST_EVENTS = 10_000_000
@@ -37,16 +39,19 @@ def make_pool(
     for name, sample in zip(given, samples, strict=True):
         if sample.shape[1] != samples[0].shape[1]:
             raise InputError(f"x has {samples[0].shape[1]} coordinates but {name} has {sample.shape[1]}")
+    resolutions = resolutions_of(samples, [column_types(name, sample) for name, sample in given.items()])
     if standardize:
         pooled = np.concatenate(samples[:2])
         centre, spread = pooled.mean(axis=0), pooled.std(axis=0)
-        samples = [(sample - centre) / np.where(np.ptp(pooled, axis=0) > 0, spread, 1) for sample in samples]
+        spread = np.where(np.ptp(pooled, axis=0) > 0, spread, 1)
+        samples = [(sample - centre) / spread for sample in samples]
+        resolutions = list(map(Resolution.scaled, resolutions, centre, spread))
 
     event_weights = None if weights is None else _weights(weights, samples)
     yields = None if purity is None else _yields(purity, samples)
     labels = [str(name) for name in names or range(samples[0].shape[1])]
     batches = None if strata is None else _batches(strata, dict(zip(given, map(len, samples), strict=True)))
-    return Pool.of(samples, event_weights, yields, batches), labels
+    return replace(Pool.of(samples, event_weights, yields, batches), resolutions=tuple(resolutions)), labels
 
 
 def _batches(strata: Any, sizes: dict[str, int]) -> Ints:

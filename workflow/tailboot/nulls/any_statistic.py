@@ -1,22 +1,26 @@
 """The null distribution of a user's statistic."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numba.extending import is_jitted
 
 from tailboot.arrays import Floats, Ints
 from tailboot.errors import InputError
 from tailboot.nulls.callbacks import Buffers, Statistic, numba_walk, python_tracker, python_walk
-from tailboot.resampling.scheme import PAIRED_SWAP, REDRAW, Scheme
+from tailboot.nulls.evaluation import Evaluator
+from tailboot.nulls.orders import drawn_orders, every_order, log_order_count
+from tailboot.resampling.scheme import REDRAW, Scheme, sorted_within_strata
 from tailboot.resampling.walk import Walker
 from tailboot.runtime.streams import Stream
+from tailboot.runtime.workers import Workers
 
-_NANOSECONDS_A_STATE = 40_000
+_BRIEF_SECONDS = 0.25
+_MOST_KEPT = 10_000_000  # States whose values are kept for the other tail.
 
 
 @dataclass(frozen=True)
@@ -24,14 +28,15 @@ class StatisticNull:
     """The upper tail of `sign` times the statistic. Orders index the concatenated samples."""
 
     scheme: Scheme
-    samples: Sequence[Any]  # Observations run along the first axis.
-    passed: int  # How many of the samples the statistic takes.
-    statistic: Statistic
+    evaluator: Evaluator
     update: Statistic | None
-    args: tuple[Any, ...]
     native: bool  # Whether the functions can be called from compiled code.
+    workers: Workers
     sign: float = 1.0
     tolerance: float = 0.0
+    batches: bool = False  # Whether one call can take many resamples.
+    seconds_each: float = 0.0  # For one resample, by the clock.
+    _listed: list[Floats] = field(default_factory=list)  # Every state's value, once all are known.
 
     @property
     def largest_move(self) -> int:
@@ -39,7 +44,11 @@ class StatisticNull:
 
     @property
     def batch(self) -> int:
-        return 64
+        return max(64, self.evaluator.most_rows) if self.evaluator.vectorized else 64
+
+    @property
+    def batches_pay(self) -> bool:
+        return self.batches and self.seconds_each < 25e-9 * self._batched_nanoseconds
 
     @property
     def brief_steps(self) -> int:
@@ -47,100 +56,102 @@ class StatisticNull:
 
     @property
     def walk(self) -> Callable[..., Any]:
-        return numba_walk(self.statistic, self.update) if self.native else python_walk
+        return numba_walk(self.evaluator.statistic, self.update) if self.native else python_walk
 
     def new_tracker(self) -> Any:
+        evaluator = self.evaluator
         if not self.native:
-            return python_tracker(self._call, self.scheme.pool.copy())
-        current = self._values.copy()
-        views = tuple(current[slots] for slots in self._slots[: self.passed])
-        return Buffers(self._values, current, views + self.args, self.args, self.sign, np.zeros(32)[15:17])
+            return python_tracker(lambda order: self.sign * evaluator.one(order), self.scheme.pool.copy())
+        current, args = evaluator.pooled.copy(), evaluator.args
+        views = tuple(current[slots] for slots in evaluator.slots[: evaluator.passed])
+        return Buffers(evaluator.pooled, current, views + args, args, self.sign, np.zeros(32)[15:17])
 
     def draw(self, count: int, stream: Stream) -> Floats:
-        return Walker(self, stream).draw(count)
+        """Fewer than `count` if time runs out."""
+        if self.native:
+            return Walker(self, stream).draw(count)
+        parts = []
+        for orders in drawn_orders(self.scheme, count, stream, self._rows):
+            parts.append(self.sign * self.values(orders))
+            if self.workers.expired:
+                break
+        return np.concatenate(parts)
+
+    def values(self, orders: Ints) -> Floats:
+        """The statistic of each order, without the sign."""
+        values = self.evaluator.together(orders, self.tolerance / 4) if self.batches else None
+        if values is None and self.native and not is_jitted(self.evaluator.statistic):
+            values = self.sign * np.array(list(map(Walker(self, Stream(0)).evaluate, orders)))
+        elif values is None:
+            values = np.array(list(map(self.evaluator.one, orders)))
+        if np.isnan(values).any():
+            raise InputError("the statistic is NaN for some resamples; it must be defined for all of them")
+        return values
+
+    def pilot(self, count: int, stream: Stream) -> tuple["StatisticNull", Floats]:
+        """This null with its pace measured, and `count` draws, or what a tenth of the time left allows."""
+        values, seconds, enough = [], [], 0.9 * self.workers.seconds_left
+        for order in drawn_orders(self.scheme, count, stream, 1):
+            start = time.perf_counter()
+            values.append(self.values(order)[0])
+            seconds.append(time.perf_counter() - start)
+            if len(values) >= 8 and self.workers.seconds_left < enough and sum(seconds[1:]) > 0.5:
+                break
+        return replace(self, seconds_each=float(np.median(seconds))), np.array(values)
+
+    def batched(self, singly: Floats, stream: Stream) -> "StatisticNull":
+        """This null, evaluated in batches if that gives the values that `pilot` found on this stream."""
+        most = self.evaluator.most_rows
+        if not self.evaluator.vectorized or most < 2:
+            return self
+        null = self
+        for rows in (min(len(singly), most), min(1024, most)):
+            orders, start = next(drawn_orders(self.scheme, rows, stream, rows)), time.perf_counter()
+            values = self.evaluator.together(orders, self.tolerance / 4)
+            seconds, known = time.perf_counter() - start, min(rows, len(singly))
+            if values is None or not np.allclose(values[:known], singly[:known], 1e-9, self.tolerance / 4):
+                return self
+            null = replace(self, batches=True, seconds_each=seconds / rows)
+            if seconds > _BRIEF_SECONDS / 8:
+                break
+        return null
 
     def extreme_orders(self) -> list[Ints]:
         """The observations sorted by value and by distance from the median, each way."""
-        if any(sample.dtype.kind not in "biuf" for sample in self.samples):
+        samples = self.evaluator.samples
+        if any(sample.dtype.kind not in "biuf" for sample in samples):
             return []
-        first = np.concatenate([sample.reshape(len(sample), -1)[:, 0] for sample in self.samples]).astype(
-            float
-        )
-        spread = np.abs(first - np.median(first))
-        return [self._sorted_by(first, key).astype(np.uint32) for key in (first, -first, spread, -spread)]
+        first = np.concatenate([sample.reshape(len(sample), -1)[:, 0] for sample in samples]).astype(float)
+        with np.errstate(invalid="ignore"):
+            spread = np.abs(first - np.median(first))
+        # Samples that keep their own observations are sorted against each other.
+        keyed = self.evaluator.mixes | (self.scheme.group == len(samples) - 1)
+        keys = (np.where(keyed, key, first) for key in (first, -first, spread, -spread))
+        return [sorted_within_strata(self.scheme, key) for key in keys]
 
     def enumeration_cost(self) -> float:
-        sizes = [len(sample) for sample in self.samples]
-        if self.scheme.kind == REDRAW:
-            return math.inf
-        log_states = sum(math.lgamma(size + 1) for size in self.scheme.shuffles[:, 1])
-        if self._mixes_samples:
-            log_states -= sum(math.lgamma(size + 1) for size in sizes)
-        return math.exp(min(log_states, 100)) * _NANOSECONDS_A_STATE
+        return self._states * (self._batched_nanoseconds if self.batches_pay else 40_000)
+
+    def measured_seconds(self) -> float:
+        return 0.0 if self._listed else self._states * self.seconds_each
 
     def enumerate(self) -> Iterator[tuple[Floats, Floats]]:
-        walker, orders = Walker(self, Stream(0)), self._every_order()
-        log_p = -math.log(self.enumeration_cost() / _NANOSECONDS_A_STATE)
-        while values := [walker.evaluate(order) for order in itertools.islice(orders, 256)]:
-            yield np.array(values), np.full(len(values), log_p)
-
-    @cached_property
-    def _values(self) -> Any:
-        return np.concatenate(self.samples)
-
-    @cached_property
-    def _slots(self) -> list[slice]:
-        ends = itertools.accumulate((len(sample) for sample in self.samples), initial=0)
-        return [slice(start, stop) for start, stop in itertools.pairwise(ends)]
-
-    @cached_property
-    def _within_samples(self) -> bool:
-        return bool(self.scheme.kind != REDRAW and self.scheme.units[0, 0] == self.scheme.units[0, 2])
+        kept, log_p = [], -math.log(self._states)
+        for values in self._listed or map(self.values, every_order(self.scheme, self._rows)):
+            kept += [values] * (self._states <= _MOST_KEPT)
+            yield self.sign * values, np.full(len(values), log_p)
+        self._listed[:] = [np.concatenate(kept)] if kept else []
 
     @property
-    def _mixes_samples(self) -> bool:
-        return self.scheme.kind != PAIRED_SWAP and not self._within_samples
+    def _states(self) -> float:
+        return math.inf if self.scheme.kind == REDRAW else math.exp(min(log_order_count(self.scheme), 100))
 
-    def _call(self, order: Ints) -> float:
-        if self._within_samples:  # These samples need not share a type or shape.
-            parts = [
-                sample[order[at] - at.start] for sample, at in zip(self.samples, self._slots, strict=True)
-            ]
-        else:
-            values = self._values[order]
-            parts = [values[slots] for slots in self._slots[: self.passed]]
-        value = self.statistic(*parts, *self.args)
-        if np.ndim(value):
-            raise InputError(f"the statistic must return one number, not an array of shape {np.shape(value)}")
-        return self.sign * float(value)
+    @property
+    def _batched_nanoseconds(self) -> float:
+        return min(4000 + 20 * self.evaluator.size, 40_000)
 
-    def _sorted_by(self, values: Floats, key: Floats) -> Ints:
-        groups = len(self.samples)
-        if self.scheme.kind == PAIRED_SWAP:
-            size = len(key) // groups
-            return (key.reshape(groups, size).argsort(axis=0) * size + np.arange(size)).ravel()
-        if self._within_samples:
-            return np.lexsort((np.where(self.scheme.group == groups - 1, key, values), self.scheme.group))
-        return np.argsort(key)
-
-    def _every_order(self) -> Iterator[Ints]:
-        if self._mixes_samples:
-            splits = _splits(range(len(self.scheme.pool)), [len(sample) for sample in self.samples])
-            yield from map(np.array, splits)
-            return
-        ranges = [
-            range(start, start + size * step, step) for start, size, step in self.scheme.shuffles.tolist()
-        ]
-        slots, order = np.concatenate(ranges), self.scheme.pool.copy()
-        for choice in itertools.product(*map(itertools.permutations, ranges)):
-            order[slots] = np.concatenate(choice)
-            yield order
-
-
-def _splits(events: Sequence[int], sizes: Sequence[int]) -> Iterator[tuple[int, ...]]:
-    if len(sizes) == 1:
-        yield tuple(events)
-        return
-    for first in itertools.combinations(events, sizes[0]):
-        for rest in _splits(sorted(set(events) - set(first)), sizes[1:]):
-            yield first + rest
+    @property
+    def _rows(self) -> int:
+        """Orders to evaluate between looks at the clock. The values do not depend on this."""
+        most = self.evaluator.most_rows if self.batches else min(256, 1 + 2**20 // len(self.scheme.group))
+        return int(np.clip(_BRIEF_SECONDS / max(self.seconds_each, 1e-9), 1, most))

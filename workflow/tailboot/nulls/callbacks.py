@@ -51,7 +51,7 @@ def numba_walk(statistic: Statistic, update: Statistic | None) -> Callable[..., 
             if i != j:
                 buffers.current[i] = buffers.values[changes[row, 2]]
                 buffers.current[j] = buffers.values[changes[row + 1, 2]]
-                value = update(value, buffers.current, i, j, *buffers.args)
+                value = update(value, buffers.current, min(i, j), max(i, j), *buffers.args)
         buffers.value[1] = value
         return float(buffers.sign * value)
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from tailboot.events.coefficients import pair_coefficients
 from tailboot.events.pool import Pool
 from tailboot.kernels.functions import Kernel
@@ -14,6 +16,7 @@ from tailboot.nulls.form import SEPARATE_SUMS, build_form, scan_score
 from tailboot.nulls.scan import with_scan
 from tailboot.nulls.spectrum import Survey, survey
 from tailboot.nulls.stratified import within_share
+from tailboot.nulls.ties import Ties, energy_slack
 from tailboot.resampling.scheme import REDRAW, SCHEMES, Scheme
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers
@@ -79,6 +82,15 @@ class Comparison:
             return statistics
         return [scan_score(t, *scales) for t, scales in zip(statistics, self.null.form.scan, strict=True)]
 
+    @cached_property
+    def ties(self) -> Ties:
+        best = int(np.argmax(self.scores))
+        slack = energy_slack(self.pool, self.kernels[best], self.workers)
+        if self.scans and slack:
+            lower = self.matrices.held_statistics[best] - slack
+            slack = self.scores[best] - scan_score(lower, *self.null.form.scan[best])
+        return Ties.with_slack(self.null.tolerance, slack)
+
     @property
     def threshold(self) -> float:
-        return max(self.scores) - self.null.tolerance
+        return max(self.scores) - self.ties.tolerance

@@ -9,6 +9,7 @@ from tailboot.estimators.interface import Question
 from tailboot.kernels.matrices import Matrices
 from tailboot.nulls.comparison import Comparison
 from tailboot.procedures.automatic import answer
+from tailboot.procedures.doubt import with_doubt
 from tailboot.procedures.result import Observation
 from tailboot.runtime.workers import OutOfTime
 
@@ -17,7 +18,8 @@ def compare(method: str, question: Question, deltas: Sequence[float | None]) -> 
     comparison = question.comparison
     assert comparison is not None
     try:
-        estimate, observation = _describe(comparison, answer(method, question), deltas)
+        estimate = with_doubt(answer(method, question), question)
+        estimate, observation = _describe(comparison, estimate, deltas)
     except OutOfTime:
         estimate = bound(method, 0.0, 0.0, "max_seconds ended the run while it summed over the events", 0)
         observation = _first_look(comparison, deltas)

@@ -9,18 +9,21 @@ import numpy as np
 import pandas as pd
 
 from tailboot import defaults
-from tailboot.arrays import Floats
+from tailboot.arrays import Floats, Ints
 from tailboot.checks import number, one_of
 from tailboot.errors import InputError
 from tailboot.estimators.estimate import covers
-from tailboot.estimators.interface import Given, Question
+from tailboot.estimators.interface import Question
+from tailboot.events.pool import Pool
 from tailboot.events.samples import make_pool
 from tailboot.kernels.functions import Kernel
 from tailboot.kernels.gram import DenseGram, Gram
 from tailboot.kernels.matrices import STREAMED_LIMIT, Matrices, Storage
 from tailboot.kernels.registry import make_kernels
 from tailboot.nulls.extremes import ExtremeNull
+from tailboot.nulls.ties import Tied, Ties, rounding_slack
 from tailboot.procedures.automatic import answer
+from tailboot.procedures.doubt import with_doubt
 from tailboot.procedures.effort import Effort, Seed, memory_bytes
 from tailboot.procedures.result import Observation, Result, make_result
 from tailboot.procedures.strata_advice import advise_on_strata
@@ -106,9 +109,10 @@ def event_contributions(
         )
 
         method, depth = method if chains else "plain", -log_p_of(levels[-1]) + 0.3
-        subject = Given(extreme, scaled.max() - extreme.tolerance)
+        ties = Ties.with_slack(extreme.tolerance, _slack(pool, kernels[0], scheme.group))
+        subject = Tied(extreme, scaled.max(), ties)
         question = Question(subject, precision, stream, workers, math.inf if chains else depth)
-        estimate = answer(method, question)
+        estimate = with_doubt(answer(method, question), question)
         curve, warnings = estimate.curve, advise_on_strata(scheme)
         if not covers(curve, levels[-1], precision):
             curve = answer(method, question.for_curve(depth).on_stream("curve")).curve
@@ -121,7 +125,7 @@ def event_contributions(
             warnings.append(f"the null of the largest contribution could not be followed to {level:g} sigma")
             continue
         thresholds[level] = (critical / (2 * pool.sizes[0]), critical / (2 * pool.sizes[1]))
-        passed[scaled > critical + extreme.tolerance] = level
+        passed[scaled > critical + ties.tolerance] = level
     table = pd.DataFrame(
         {
             "sample": pd.Categorical.from_codes(scheme.group.astype(int), SAMPLE_NAMES[: len(pool.sizes)]),
@@ -132,6 +136,18 @@ def event_contributions(
     )
     largest = Observation(float(scaled.max()), float(scaled.max()), delta=deltas[0])
     return Contributions(table, thresholds, make_result(estimate, largest, null, stream.seed, warnings))
+
+
+def _slack(pool: Pool, kernel: Kernel, group: Ints) -> float:
+    """What the rounding of the input does to a scaled contribution, but for an event's pair with itself."""
+    weights = pool.point_weights
+    scale = 2 * np.array(pool.sizes)[group] * (group < 2) * weights[pool.events]
+
+    def scaled(points: Floats) -> Floats:
+        sums = pool.coefficients @ (pool.counts * weights) @ kernel(points, points)
+        return np.asarray(scale * sums[group, pool.events])
+
+    return rounding_slack(pool, scaled)
 
 
 def _raw_gram(matrices: Matrices) -> Gram:

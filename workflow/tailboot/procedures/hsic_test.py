@@ -1,22 +1,29 @@
 """An independence test on the Hilbert-Schmidt independence criterion (Gretton et al. 2005)."""
 
-from typing import Any
+import functools
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from tailboot import defaults
 from tailboot.arrays import Floats, Ints
 from tailboot.checks import one_of
 from tailboot.errors import InputError
-from tailboot.events.door import as_events
+from tailboot.events.door import as_events, column_types
 from tailboot.events.pool import Pool
+from tailboot.events.resolution import resolutions_of
 from tailboot.kernels.functions import Kernel
 from tailboot.kernels.lowrank import double_centred
 from tailboot.kernels.registry import make_kernels
 from tailboot.nulls.any_statistic import StatisticNull
+from tailboot.nulls.evaluation import Evaluator
+from tailboot.nulls.ties import Ties, floor_of, reach_of, rounding_slack
 from tailboot.procedures.effort import Effort, Seed
 from tailboot.procedures.result import Result
-from tailboot.procedures.tail_probability import run_statistic
+from tailboot.procedures.statistic_tail import PILOT_DRAWS, Observed, statistic_tail
 from tailboot.resampling.scheme import pairings
 from tailboot.runtime.jit import inlined
 from tailboot.runtime.workers import Progress
@@ -45,7 +52,9 @@ def hsic_test(
     """
     one_of("method", method, defaults.SAMPLERS)
     effort = Effort.checked(precision, rng, threads, max_seconds, progress)
+    given = {"x": x, "y": y}
     x, y = as_events("x", x), as_events("y", y)
+    types = [column_types(name, variable) for name, variable in given.items()]
     if len(x) != len(y):
         raise InputError(f"x and y must be paired, but they have {len(x)} and {len(y)} rows")
     if len(x) > MOST_PAIRS:
@@ -56,16 +65,55 @@ def hsic_test(
         # With both sorted, the sampler's sorted probes are the strongest monotone dependences.
         x_order, y_order = (np.argsort(v[:, v.std(axis=0).argmax()], kind="stable") for v in (x, y))
         partners = np.argsort(y_order)[x_order]
-        grams = (_gram(x[x_order], kernel, delta_x), _gram(y[y_order], kernel, delta_y))
-        general = StatisticNull(pairings(1, len(x)), [partners], 1, _hsic, _hsic_update, grams, native=True)
-        return run_statistic(general, "greater", method, "permutation", effort, workers)
+        variables = [
+            _variable(x[x_order], types[0], kernel, delta_x),
+            _variable(y[y_order], types[1], kernel, delta_y),
+        ]
+        grams = tuple(map(_gram, variables))
+        evaluator = Evaluator([partners], 1, _hsic, grams, mixes=False)
+        general = StatisticNull(pairings(1, len(x)), evaluator, _hsic_update, True, workers)
+        value = float(general.values(evaluator.observed_order[None])[0])
+        if not math.isfinite(value):
+            raise InputError("distances between events overflow; rescale the coordinates")
+        general, pilot = general.pilot(PILOT_DRAWS, effort.stream.child("side"))
+        back = np.argsort(partners)
+        slack = _slack(variables[0], grams[1], partners) + _slack(variables[1], grams[0], back)
+        ties = Ties.with_slack(floor_of(value, reach_of(value, pilot), updated=True), slack)
+        observed = Observed(value, value, ties, pilot)
+        return statistic_tail(general, observed, "greater", method, "permutation", effort)
 
 
-def _gram(events: Floats, kernel: str | Kernel, delta: float | None) -> Floats:
+class _Variable(NamedTuple):
+    pool: Pool
+    kernel: Kernel
+
+
+def _variable(rows: Floats, types: list[Any], kernel: str | Kernel, delta: float | None) -> _Variable:
     if np.ndim(delta):  # type: ignore[arg-type]
         raise InputError("hsic_test takes one delta for each variable")
-    (function,), _ = make_kernels(kernel, delta, Pool.of([events]))
-    return np.ascontiguousarray(double_centred(function(events, events)) / len(events))
+    pool = Pool.of([rows])
+    (function,), _ = make_kernels(kernel, delta, pool)
+    return _Variable(replace(pool, resolutions=tuple(resolutions_of([rows], [types]))), function)
+
+
+def _gram(variable: _Variable) -> Floats:
+    rows = variable.pool.points[variable.pool.events]
+    return np.ascontiguousarray(double_centred(variable.kernel(rows, rows)) / len(rows))
+
+
+def _slack(variable: _Variable, other_gram: Floats, partners: Ints) -> float:
+    """From the rounding of one variable. The other's matrix is centred, so this one's need not be."""
+
+    @functools.cache
+    def summed() -> Floats:  # Over the rows that share a point.
+        shape = len(variable.pool.points), len(partners)
+        rows_of = csr_array((np.ones(len(partners)), (variable.pool.events, partners)), shape)
+        return np.asarray(rows_of @ (rows_of @ other_gram).T) / len(partners)
+
+    def statistic(points: Floats) -> float:
+        return float(np.vdot(variable.kernel(points, points), summed()))
+
+    return rounding_slack(variable.pool, statistic)
 
 
 @inlined

@@ -1,0 +1,108 @@
+"""The samples of `tail_probability`, and the scheme that resamples them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from tailboot.arrays import Array, Bools, Ints
+from tailboot.errors import InputError
+from tailboot.events.door import as_array, first_place
+from tailboot.events.fields import as_records, real_parts
+from tailboot.events.labels import joint_labels
+from tailboot.events.tables import columns_of, is_a, matched
+from tailboot.resampling import scheme as schemes
+
+
+def read_samples(data: Any, axis: int, paired: bool) -> list[Array]:
+    """Each sample in its own type, with its observations along the first axis.
+
+    Records stay records, and other tables become rows by columns. Their columns match by name, unless the
+    samples are `paired` variables that never mix.
+    """
+    if isinstance(data, str) or not np.iterable(data) or columns_of("data", data) is not None:
+        raise InputError(f"data must be a sequence of samples, such as (x, y); got a {type(data).__name__}")
+    given = {_name(index): sample for index, sample in enumerate(data)}
+    records = all(map(_holds_records, given.values()))
+    if not paired and not _unrelated_frames(given):
+        given = matched(given)[0]
+    arrays = [_records(*item) if records else as_array(*item, finite=False) for item in given.items()]
+    try:
+        samples = [np.ascontiguousarray(np.moveaxis(array, axis, 0)) for array in arrays]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"data must be a sequence of samples, such as (x, y): {error}") from None
+    if not samples or min(map(len, samples)) < 2:
+        raise InputError("data needs at least one sample, each with at least two observations")
+    return samples
+
+
+def first_flagged(samples: Sequence[Array], flags: Callable[[Array], Bools]) -> str | None:
+    """Where the first NaN or infinity is, in words."""
+    for index, sample in enumerate(samples):
+        for bad in map(flags, real_parts(sample)):
+            if bad.any():
+                return f"{_name(index)} has a missing or infinite value at {first_place(bad)}"
+    return None
+
+
+def make_scheme(samples: Sequence[Array], permutation_type: str, null: str, strata: Any) -> schemes.Scheme:
+    sizes = [len(sample) for sample in samples]
+    if permutation_type != "pairings" and len({sample.shape[1:] for sample in samples}) > 1:
+        raise InputError("observations must have the same shape in every sample")
+    if permutation_type == "independent":
+        if len(samples) < 2 and (null == "permutation" or strata is not None):
+            option = 'permutation_type "independent"' if strata is None else "a test within strata"
+            raise InputError(f"{option} needs at least two samples")
+        batches = None if strata is None else np.concatenate(_batches(strata, sizes))
+        return schemes.SCHEMES[null](np.arange(sum(sizes)), [sizes], batches)
+    if null == "bootstrap":
+        raise InputError('the bootstrap null needs permutation_type "independent"')
+    if len(set(sizes)) > 1:
+        raise InputError(f'permutation_type "{permutation_type}" needs samples of one size; got {sizes}')
+    if permutation_type == "samples":
+        if strata is not None:
+            raise InputError('permutation_type "samples" takes no strata: each pair is one already')
+        return schemes.paired_samples(len(sizes), sizes[0])
+    plain = schemes.pairings(len(sizes), sizes[0])
+    return plain if strata is None else _pairings_within(plain, _batches(strata, sizes))
+
+
+def _pairings_within(plain: schemes.Scheme, batches: list[Ints]) -> schemes.Scheme:
+    if (differ := (np.array(batches) != batches[0]).any(axis=0)).any():
+        raise InputError(f"a pair must lie in one stratum; that at {first_place(differ)} does not")
+    if np.bincount(batches[0]).max() < 2:
+        raise InputError("every stratum holds one observation, so the design leaves no pairing to shuffle")
+    # Any two places in a sample may trade, as if each were a group of its own.
+    places = [[1] * len(batches[0])] * len(batches)
+    return schemes.permutation(plain.pool, places, np.concatenate(batches))._replace(group=plain.group)
+
+
+def _batches(strata: Any, sizes: list[int]) -> list[Ints]:
+    arrays = list(strata) if np.iterable(strata) and not isinstance(strata, str) else []
+    if len(arrays) != len(sizes) or any(isinstance(array, str) or not np.iterable(array) for array in arrays):
+        raise InputError(f"strata must hold one array of labels for each sample, {len(sizes)} in all")
+    return joint_labels({f"strata[{index}]": array for index, array in enumerate(arrays)}, sizes)[0]
+
+
+def _holds_records(sample: Any) -> bool:
+    if is_a(sample, "awkward", "Array"):
+        return bool(sample.fields)
+    return isinstance(sample, np.ndarray) and bool(sample.dtype.names)
+
+
+def _records(name: str, table: Any) -> Array:
+    columns = columns_of(name, table)
+    if columns is None:
+        return as_array(name, table, finite=False)
+    return as_records({key: _records(f"column {key!r} of {name}", column) for key, column in columns.items()})
+
+
+def _unrelated_frames(given: dict[str, Any]) -> bool:
+    """Whether the samples are data frames that share no column's name, such as "before" and "after"."""
+    names = [key for name, sample in given.items() for key in columns_of(name, sample) or ()]
+    frames = all(hasattr(sample, "columns") for sample in given.values())
+    return frames and len(set(names)) == len(names)
+
+
+def _name(index: int) -> str:
+    return f"data[{index}]"
