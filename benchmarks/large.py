@@ -8,6 +8,14 @@ import numpy as np
 
 from benchmarks.report import heading, measured, row, timed
 
+# Events in each sample, dimensions, δ, and the stretch of the second sample times √events.
+UNIFORM = [
+    (100_000, 2, "0.2", 3),
+    (1_000_000, 2, "0.2", 3),
+    (13_800, 5, "0.25,0.5,1", 2),
+    (100_000, 5, "0.25", 3),
+    (500_000, 5, "0.3", 1.3),
+]
 PEER_SECONDS = 40
 PEERS = {
     "pted": "import pted; pted.pted(x, y, permutations=1000)",
@@ -32,13 +40,13 @@ def run(data: str | None = None) -> None:
         _case("Dalitz, 50,000 each", *dalitz, "--rows", "50000", "--delta", "0.2")
         _case("CMS, by charge", *cms, "Q1")
         _case("CMS, by rapidity", *cms, "abs(eta1)<1.2")
-    rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
         files = [str(Path(folder, name)) for name in ("x.npy", "y.npy")]
-        for size, dimension, delta in ((10**5, 2, 0.2), (10**6, 2, 0.2), (10**5, 5, 0.25)):
-            for file, stretch in zip(files, (1, 1 + 3 / size**0.5), strict=True):
+        for size, dimension, delta, difference in UNIFORM:
+            rng = np.random.default_rng(0)
+            for file, stretch in zip(files, (1, 1 + difference / size**0.5), strict=True):
                 np.save(file, stretch * rng.random((size, dimension)))
-            _case(f"{size:,} each, {dimension}-D, δ = {delta}", *files, "--delta", str(delta))
+            _case(f"{size:,} each, {dimension}-D, δ = {delta}", *files, "--delta", delta)
     if not data:
         print('\nThe Dalitz and CMS cases need their files: make bench ARGS="--data FOLDER".')
 

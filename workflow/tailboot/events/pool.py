@@ -34,8 +34,10 @@ class Pool:
     ) -> "Pool":
         coordinates = np.concatenate(samples)
         keys = coordinates if weights is None else np.column_stack([coordinates, weights])
-        ranked = np.lexsort(keys.T[::-1])
-        first = np.r_[True, (np.diff(keys[ranked], axis=0) != 0).any(axis=1)]
+        ranked, first = np.argsort(keys[:, 0]), np.ones(len(keys), bool)
+        if not np.diff(keys[ranked, 0]).all():  # Only then can the other columns matter.
+            ranked = np.lexsort(keys.T[::-1])
+            first[1:] = (np.diff(keys[ranked], axis=0) != 0).any(axis=1)
         events = np.empty(len(keys), np.int64)
         events[ranked] = np.cumsum(first) - 1
         distinct = ranked[first]

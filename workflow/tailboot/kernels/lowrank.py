@@ -100,13 +100,11 @@ def accurate_basis(pool: Pool, kernel: Kernel, max_rank: int, workers: Workers) 
     search = _Search(pool, kernel, max_rank, workers)
     rank, error = 0, 1.0
     while search.extend():
-        if search.rank >= max(16, 1.4 * rank):
+        if search.rank >= max(max_rank / 8, 1.4 * rank) and error > USABLE_ERROR:
             before, error_before, rank, error = rank, error, search.rank, search.rough_error()
-            # Errors fall no faster than this, except in one dimension, where a wrong guess costs only time.
-            hope = min(1.0, error / error_before) ** (
-                (max_rank**0.75 - rank**0.75) / (rank**0.75 - before**0.75)
-            )
-            if rank >= max_rank / 8 and error * hope > USABLE_ERROR:
+            # ln error falls about as √rank or slower. Where it is faster, a wrong guess costs only time.
+            hope = min(1.0, error / error_before) ** ((max_rank**0.5 - rank**0.5) / (rank**0.5 - before**0.5))
+            if rank >= max_rank / 4 and error * hope > USABLE_ERROR:
                 return None
     basis = search.basis()
     return basis if basis.error <= USABLE_ERROR else None
@@ -142,7 +140,8 @@ class _Search:
     def extend(self) -> bool:
         """Add a block of landmarks, unless the search is over."""
         points, columns, rank = self._points, self._columns, self.rank
-        enough = max(0.1 * TARGET_ERROR * self._scale, self._noise)
+        # The residual's mean diagonal bounds its rms, loosely. A wide margin is cheap only in a small pool.
+        enough = max((0.1 if len(points) <= 2000 else 3) * TARGET_ERROR * self._scale, self._noise)
         if rank >= len(columns) or not self._share @ self._residual > enough:
             return False
         odds = self._share * self._residual

@@ -4,15 +4,16 @@ import enum
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from tailboot.arrays import Floats
+from tailboot.defaults import PRECISION
 from tailboot.events.pool import Pool
 from tailboot.kernels.dense import fill_gram
-from tailboot.kernels.functions import Gaussian, Kernel
+from tailboot.kernels.functions import Gaussian, Kernel, self_values
 from tailboot.kernels.gram import DenseGram, FactoredGram, Gram, StreamedGram, observed_statistic
 from tailboot.kernels.lowrank import USABLE_ERROR, Basis, accurate_basis, find_basis
 from tailboot.kernels.sampled_sum import Plan, Statistic, sampled_statistic
@@ -23,10 +24,9 @@ from tailboot.runtime.workers import OutOfTime, Workers
 MAX_RANK = 1024
 ALWAYS_DENSE = 200  # Distinct points below which a factor cannot pay for itself.
 ALWAYS_SUMMED = 25_000  # Distinct points up to which the reported T is summed exactly,
-SUMMABLE = 250_000  # and up to which it is when no factor is good enough.
-STREAMED_LIMIT = 60_000  # Distinct points for resampling when K is recomputed for each batch.
-# Beyond SUMMABLE, T is sampled to this error, in the null's deviations, from at most this many pairs.
-SAMPLED_ERROR, SAMPLED_PAIRS = 0.01, 6e10
+STREAMED_LIMIT = 60_000  # up to which it is with no good factor, and K may be recomputed for batches,
+SUMMABLE = 250_000  # and up to which it is when a sampled sum would not be precise enough either.
+SAMPLED_PAIRS, MOST_LANDMARKS = 3e10, 4096
 FIRST_LOOK_PAIRS = 4e8
 SPARE_BYTES = 2**27  # What a copy in single precision may take beyond the memory that was granted.
 
@@ -56,7 +56,7 @@ class Matrices:
     stream: Stream
     workers: Workers
     within_share: float = 1.0  # Strata narrow the null by this much, so a factor must be that much better.
-    _sums: dict[int, float] = field(default_factory=dict, init=False)
+    _witnesses: dict[int, Floats] = field(default_factory=dict, init=False)
     _sampled: dict[int, Statistic] = field(default_factory=dict, init=False)
     hurried: set[int] = field(default_factory=set, init=False)  # Kernels whose T the time limit left rough.
 
@@ -89,17 +89,19 @@ class Matrices:
             for kernel, gram in enumerate(self.held.grams)
         ]
 
-    def statistic(self, kernel: int = 0, low_rank: float | None = None) -> Statistic:
-        """The best observed T that size and time allow. `low_rank` is T under the basis, if known."""
+    def statistic(
+        self, kernel: int = 0, low_rank: float | None = None, precision: float = PRECISION
+    ) -> Statistic:
+        """The observed T, for a p-value of this `precision`. `low_rank` is T under the basis, if known."""
         size = len(self.pool.points)
         if self.storage is Storage.DENSE:
             return Statistic(self.held_statistics[kernel])
         accurate = self.bases[kernel].error <= USABLE_ERROR
         try:
-            if size <= (ALWAYS_SUMMED if accurate else SUMMABLE):
+            if size <= (ALWAYS_SUMMED if accurate else STREAMED_LIMIT):
                 return Statistic(self._summed(kernel))
             if not accurate or (low_rank is None and not self.is_factored(kernel)):
-                return self._sample(kernel)
+                return self._sample(kernel, precision)
             value = observed_statistic(self.pool, self.held.grams[kernel]) if low_rank is None else low_rank
             return Statistic(value, self.factor_error(kernel))
         except OutOfTime:
@@ -108,10 +110,11 @@ class Matrices:
     def first_look(self, kernel: int = 0) -> Statistic:
         """The observed T with its error, in a second or so and whatever the time limit."""
         size = len(self.pool.points)
-        if size <= ALWAYS_SUMMED or kernel in self._sums:
+        if size <= ALWAYS_SUMMED or kernel in self._witnesses:
             return Statistic(self._summed(kernel))
-        if kernel not in self._sampled:
+        if self.workers.expired:
             self.hurried.add(kernel)
+        if kernel not in self._sampled:
             rows = int(np.clip(FIRST_LOOK_PAIRS / (2 * size), 128, 1024))
             stream, workers = self.stream.child("first look"), self.workers.unhurried()
             self._sampled[kernel] = sampled_statistic(
@@ -148,7 +151,7 @@ class Matrices:
         size = len(self.pool.points)
         if not self._fits or size <= ALWAYS_DENSE or not isinstance(self.kernels[0], Gaussian):
             return []
-        bases = [basis for basis in self._search(accurate_basis, self._rank(size // 6)) if basis]
+        bases = [basis for basis in self._search(accurate_basis, self._rank(size // 8)) if basis]
         return bases if len(bases) == len(self.kernels) else []
 
     def _rank(self, worthwhile: int) -> int:
@@ -157,24 +160,37 @@ class Matrices:
     def _search(self, find: Callable[[Pool, Kernel, int, Workers], Found], rank: int) -> list[Found]:
         return [find(self.pool, kernel, rank, self.workers) for kernel in self.kernels]
 
-    def _sample(self, kernel: int) -> Statistic:
+    def _sample(self, kernel: int, precision: float) -> Statistic:
+        # ln p falls by 1 to 5 for each deviation of the null, so this adds little to its error.
+        size, target = len(self.pool.points), 0.1 * precision * self._deviation(kernel)
+        summable = size <= SUMMABLE
         if kernel not in self._sampled:
-            affordable = int(SAMPLED_PAIRS / len(self.pool.points))
-            plan = Plan(min(4096, affordable // 2), 2048, affordable, SAMPLED_ERROR * self._deviation(kernel))
+            affordable = size // 2 if summable else int(SAMPLED_PAIRS / size)
+            rows = min(MOST_LANDMARKS, affordable // 2)
+            plan = Plan(rows, rows // 2, affordable - rows, target, all_or_nothing=summable)
             self._sampled[kernel] = sampled_statistic(
                 self.pool, self.kernels[kernel], plan, self.stream.child("sum"), self.workers
             )
-            if self.workers.expired:
-                self.hurried.add(kernel)
+        if self._sampled[kernel].error > target:
+            self.workers.check()
+            if summable:
+                return Statistic(self._summed(kernel))
         return self._sampled[kernel]
 
     def _summed(self, kernel: int) -> float:
-        if kernel not in self._sums:
+        pool, (counts, sums) = self.pool, self._witness(kernel)
+        own = self_values(self.kernels[kernel], pool.points) * pool.point_weights**2
+        return float(np.vdot(pool.coefficients @ counts, sums) - pool.coefficients.diagonal() @ counts @ own)
+
+    def _witness(self, kernel: int) -> tuple[Floats, Floats]:
+        """The samples' counts, and their exact products with K."""
+        pool = self.pool
+        if kernel not in self._witnesses:
             # Sums that take a second or so always finish, so that even a hurried result has its T.
-            workers = self.workers.unhurried() if len(self.pool.points) <= ALWAYS_SUMMED else self.workers
-            gram = StreamedGram(self.pool.points, self.kernels[kernel], self.pool.point_weights, workers)
-            self._sums[kernel] = observed_statistic(self.pool, gram)
-        return self._sums[kernel]
+            workers = self.workers.unhurried() if len(pool.points) <= ALWAYS_SUMMED else self.workers
+            gram = StreamedGram(pool.points, self.kernels[kernel], pool.point_weights, workers)
+            self._witnesses[kernel] = gram.apply(pool.counts)
+        return pool.counts, self._witnesses[kernel]
 
     def _dense(self) -> Held:
         pool, size = self.pool, len(self.pool.points)
@@ -198,7 +214,9 @@ class Matrices:
         grams: list[Gram] = [
             self._fill(np.empty((len(points), len(basis.centre)), np.float32), kernel)
             if self.is_factored(kernel)
-            else StreamedGram(points, self.kernels[kernel], weights, self.workers, basis)
+            else StreamedGram(
+                points, self.kernels[kernel], weights, self.workers, basis, partial(self._witness, kernel)
+            )
             for kernel, basis in enumerate(self.bases)
         ]
         return Held(grams, None, self._tolerance)

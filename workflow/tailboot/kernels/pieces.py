@@ -38,6 +38,11 @@ def joined(workers: Workers, work: Callable[[slice], Floats], pieces: Sequence[s
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
 
+def times(vectors: Floats, tile: Floats) -> Floats:
+    """vectors @ tile. A few go one by one, since a matrix product would first copy the tile."""
+    return np.array([vector @ tile for vector in vectors]) if 1 < len(vectors) <= 4 else vectors @ tile
+
+
 def row_products(a: Floats, b: Floats) -> Floats:
     products: Floats = np.einsum("ij,ij->i", a, b)
     return products

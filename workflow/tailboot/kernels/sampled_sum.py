@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailboot.arrays import Floats
+from tailboot.arrays import Floats, Ints
 from tailboot.events.pool import Pool
 from tailboot.kernels.functions import Kernel, self_values
-from tailboot.kernels.pieces import cut, each
+from tailboot.kernels.pieces import cut, each, times
 from tailboot.kernels.streamed import TILE, kernel_sums
 from tailboot.kernels.vectorised import quickest
 from tailboot.runtime.streams import Stream
@@ -33,6 +33,7 @@ class Plan(NamedTuple):
     rows: int  # Drawn at a time, until the error is within `target` or there are `most_rows`.
     most_rows: int = 0
     target: float = 0.0
+    all_or_nothing: bool = False  # Stop as soon as it is plain that `most_rows` would miss the target.
 
 
 def sampled_statistic(pool: Pool, kernel: Kernel, plan: Plan, stream: Stream, workers: Workers) -> Statistic:
@@ -48,30 +49,40 @@ def sampled_statistic(pool: Pool, kernel: Kernel, plan: Plan, stream: Stream, wo
 
     landmarks = points[np.unique(rng.choice(len(points), plan.landmarks, p=sizes))]
     sums, nearest = _landmark_sums(psi, points, amounts, landmarks, workers)
-    between = psi(landmarks, landmarks)
-    between[np.diag_indices_from(between)] += _RIDGE * max(float(np.abs(between[0]).max()), 1e-290)
-    interpolant = np.linalg.solve(between, (pool.coefficients @ sums).T).T
-    interpolated = float(np.vdot(interpolant, sums) - self_pairs)
+
+    def interpolate(witness: Floats) -> Floats:
+        between = psi(landmarks, landmarks)
+        between[np.diag_indices_from(between)] += _RIDGE * max(float(np.abs(between[0]).max()), 1e-290)
+        return np.linalg.solve(between, witness.T).T
+
+    # One thread solves while the others start on the rows.
+    solving = workers.map(interpolate, [pool.coefficients @ sums])
 
     # Half of the rows go where no landmark is near, or a rare and distant cluster would be missed altogether.
     gaps = np.abs(peaks - nearest)
     remote = sizes * (gaps / max(gaps.max(), 1e-290)) ** 2
     odds = (sizes + remote / remote.sum()) / 2 if remote.any() else sizes
 
-    def missed() -> Floats:
+    def exact_rows() -> tuple[Ints, Ints, Floats]:
         rows, repeats = np.unique(rng.choice(len(points), plan.rows, p=odds), return_counts=True)
-        witness = kernel_sums(psi, points, partners, points[rows], workers)
-        witness -= kernel_sums(psi, landmarks, interpolant, points[rows], workers)
-        return np.repeat((amounts[:, rows] * witness).sum(axis=0) / odds[rows], repeats)
+        return rows, repeats, kernel_sums(psi, points, partners, points[rows], workers)
 
-    draws = missed()
+    def missed(rows: Ints, repeats: Ints, witness: Floats) -> Floats:
+        residual = witness - kernel_sums(psi, landmarks, interpolant, points[rows], workers)
+        return np.repeat((amounts[:, rows] * residual).sum(axis=0) / odds[rows], repeats)
+
+    first, interpolant = exact_rows(), next(solving)
+    draws = missed(*first)
     while (error := draws.std(ddof=1) / math.sqrt(len(draws))) > plan.target and len(draws) < plan.most_rows:
-        workers.report("summing pairs", max(len(draws) / plan.most_rows, (plan.target / error) ** 2))
+        done = (plan.target / error) ** 2
+        if plan.all_or_nothing and done < len(draws) / plan.most_rows:
+            break
+        workers.report("summing pairs", max(done, len(draws) / plan.most_rows))
         try:
-            draws = np.r_[draws, missed()]
+            draws = np.r_[draws, missed(*exact_rows())]
         except OutOfTime:
             break
-    return Statistic(interpolated + float(draws.mean()), float(error))
+    return Statistic(float(np.vdot(interpolant, sums) - self_pairs + draws.mean()), float(error))
 
 
 def _landmark_sums(
@@ -86,7 +97,7 @@ def _landmark_sums(
             workers.check()
             for columns in cut(len(landmarks), TILE):
                 tile = kernel(landmarks[columns], points[part])
-                sums[:, columns] += amounts[:, part] @ tile.T
+                sums[:, columns] += times(amounts[:, part], tile.T)
                 np.maximum(nearest[part], tile.max(axis=0), out=nearest[part])
         return sums
 

@@ -11,7 +11,7 @@ from tailboot.events.pool import Pool
 from tailboot.kernels.factor import FactoredGram
 from tailboot.kernels.functions import Kernel, self_values
 from tailboot.kernels.lowrank import Basis, find_basis
-from tailboot.kernels.pieces import cut, each, joined, row_products, shares, single_serves
+from tailboot.kernels.pieces import cut, each, joined, row_products, shares, single_serves, times
 from tailboot.kernels.sparse import SparseRows, base_terms, is_sparse, sparse_rows
 from tailboot.kernels.vectorised import quickest
 from tailboot.runtime.workers import Workers
@@ -28,12 +28,21 @@ class StreamedGram:
     weights: Floats
     workers: Workers
     basis: Basis | None = None  # For the sketch, if one is known already.
+    # Some vectors and their products with K. Any combination of those needs no pass of its own.
+    known: Callable[[], tuple[Floats, Floats]] | None = None
 
     @cached_property
     def diagonal(self) -> Floats:
         return self_values(self.kernel, self.points) * self.weights**2
 
     def apply(self, vectors: Floats) -> Floats:
+        if self.known and len(vectors) <= 4:
+            sources, products = self.known()
+            mixture = np.linalg.lstsq(sources.T, vectors.T)[0].T
+            if (
+                np.abs(mixture @ sources - vectors) <= 1e-13 * np.abs(vectors).max(axis=1, keepdims=True)
+            ).all():
+                return np.asarray(mixture @ products)
         used = np.flatnonzero(vectors.any(axis=0))
         weighted = self._weighted(vectors)
         if 2 * len(used) < len(self.points):
@@ -42,14 +51,14 @@ class StreamedGram:
 
         def product(tile: Floats, rows: slice, columns: slice) -> tuple[Floats, Floats]:
             tile = tile.astype(weighted.dtype, copy=False)
-            return weighted[:, columns] @ tile.T, weighted[:, rows] @ tile
+            return times(weighted[:, columns], tile.T), times(weighted[:, rows], tile)
 
         return self._both_ways(product, len(vectors)) * self.weights
 
     def quadratic(self, vectors: Floats) -> Floats:
         # A value of ψ costs about as much as its products with this many vectors.
         cost = 30 + 3 * self.points.shape[1]
-        if len(vectors) and is_sparse(vectors, min(0.4, 0.8 * (1 / len(vectors) + 1 / cost) ** 0.5)):
+        if len(vectors) > 4 and is_sparse(vectors, 0.8 * (1 / len(vectors) + 1 / cost) ** 0.5):
             return self._sparse_quadratic(vectors)
         return self._pair_sums(self.points, self._weighted(vectors), report=True)
 
@@ -113,6 +122,7 @@ class StreamedGram:
         for group in cut(len(bands), max(2, _BANDS_AT_ONCE // total.nbytes)):
             for rows, sums in zip(bands[group], each(self.workers, band, bands[group]), strict=True):
                 total[:, rows.start :] += sums
+                self.workers.report("summing pairs", 1 - (1 - rows.stop / size) ** 2)
         return total
 
     def _pair_sums(self, points: Floats, amounts: Floats, report: bool = False) -> Floats:
@@ -127,7 +137,7 @@ class StreamedGram:
             sums = own @ tile(rows, rows) / 2
             for others in cut(size, TILE, rows.stop):
                 self.workers.check()
-                sums += amounts[:, others] @ tile(others, rows)
+                sums += times(amounts[:, others], tile(others, rows))
             return 2 * row_products(sums, own)
 
         total, bands = np.zeros(len(amounts)), cut(size, TILE if size > 4 * TILE else TILE // 2)
@@ -165,9 +175,9 @@ def kernel_sums(
 
     def band(columns: slice) -> Floats:
         sums = np.zeros((len(amounts), columns.stop - columns.start))
-        for rows in cut(len(sources), TILE):
+        for rows in cut(len(sources), 2 * TILE):
             workers.check()
-            sums += amounts[:, rows] @ kernel(sources[rows], targets[columns])
+            sums += times(amounts[:, rows], kernel(sources[rows], targets[columns]))
         return sums
 
-    return joined(workers, band, cut(len(targets), TILE))
+    return joined(workers, band, cut(len(targets), TILE // 2))

@@ -19,11 +19,12 @@ from tailboot.runtime.workers import Workers
 RESOLVED_MODES = 192
 PROFILED_MODES, PROFILED_EVENTS = 24, 20_000
 PAIRED_EVENTS = 2000
+CHEAP_PROJECTION = 350_000  # Landmarks × features up to which they cost an event less than a sampled T does.
 
 
 @dataclass(frozen=True)
 class Survey:
-    statistic: float  # T under the basis's kernel.
+    statistic: float | None  # T under the basis's kernel, where that is accurate and cheap.
     offset: float
     scales: Floats  # λ, largest first.
     # What a basis of too low a rank misses: of each λ, and of Σλ² and Σλ³ once those are put right.
@@ -38,7 +39,7 @@ class Survey:
 
 
 def survey(pool: Pool, basis: Basis, workers: Workers) -> Survey:
-    accurate = basis.error <= USABLE_ERROR
+    accurate = basis.error <= USABLE_ERROR and basis.projection.size <= CHEAP_PROJECTION
     basis = basis if accurate else basis.leading(RESOLVED_MODES)
     modes, weights = min(RESOLVED_MODES, len(basis.centre)), pool.point_weights
     copies = pool.counts[0::2] + pool.counts[1::2]  # [stratum, point]
@@ -79,7 +80,7 @@ def survey(pool: Pool, basis: Basis, workers: Workers) -> Survey:
         ranks = np.random.default_rng(stratum).choice(size, min(count, size), replace=False)
         chosen = np.searchsorted(np.cumsum(copies[stratum]), ranks, side="right")
         parts = np.array_split(pool.points[chosen], -(-len(chosen) // BLOCK))
-        features = np.concatenate([basis.features(part)[:, :modes] for part in parts])
+        features = np.concatenate(list(workers.map(basis.leading(modes).features, parts)))
         amplitude = gains[stratum] * weights[chosen] * np.sqrt(size / len(chosen))
         return chosen, amplitude, (features - means[stratum]) @ vectors * amplitude[:, None]
 
@@ -94,10 +95,10 @@ def survey(pool: Pool, basis: Basis, workers: Workers) -> Survey:
     np.fill_diagonal(exact, 0)
     main = exact[: bounds[1], : bounds[1]] * bounds[1]
     return Survey(
-        float(statistic),
+        float(statistic) if accurate else None,
         _offset(pool, means),
         scales,
-        *_missing(exact, phi, scales, accurate and modes == len(basis.centre)),
+        *_missing(exact, phi, scales, accurate and modes == len(basis.centre), workers),
         profiles=[profile * np.sqrt(len(profile)) for profile in profiles],
         pair_moments=np.array([(main**2 * main).mean(), ((main**2) ** 2).mean()]),
         self_square=float(self_square),
@@ -137,7 +138,7 @@ def _exact_products(basis: Basis, points: Floats, amplitude: Floats, bounds: Int
 
 
 def _missing(
-    exact: Floats, phi: Floats, scales: Floats, complete: bool
+    exact: Floats, phi: Floats, scales: Floats, complete: bool, workers: Workers
 ) -> tuple[Floats, float, float, float]:
     """Compare exact with low-rank products on a sample. Most of the sampling noise cancels between them."""
     if complete:
@@ -150,7 +151,8 @@ def _missing(
     deficits = np.minimum(deficits, scales)
     by_event = (exact**2 - low_rank**2).sum(axis=1) / 4
     square = by_event.sum() - ((scales + deficits) ** 2 - scales**2).sum()
-    cube = (np.vdot(exact @ exact.T, exact) - np.vdot(low_rank @ low_rank.T, low_rank)) / 8
+    whole, kept = workers.map(lambda matrix: np.vdot(matrix @ matrix.T, matrix), (exact, low_rank))
+    cube = (whole - kept) / 8
     cube -= ((scales + deficits) ** 3 - scales**3).sum()
     # Each event is in two rows' worth of pairs.
     error = 2 * by_event.std() * np.sqrt(len(by_event))

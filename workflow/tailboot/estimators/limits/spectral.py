@@ -40,7 +40,7 @@ def locate(comparison: Comparison, limit: "SpectralLimit", question: Question) -
     """The T that is asked about, and the error in ln p from treating its null as smooth."""
     if question.curve_only:
         return Statistic(limit.level_at(question.depth)), 0.0
-    t = comparison.matrices.statistic(low_rank=comparison.survey.statistic)
+    t = comparison.matrices.statistic(low_rank=comparison.survey.statistic, precision=question.precision)
     return t, _graininess(comparison.pool, limit.log_tail(t.value))
 
 
