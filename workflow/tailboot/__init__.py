@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from tailboot.procedures.energy_test import energy_test
     from tailboot.procedures.event_contributions import Contributions, event_contributions
     from tailboot.procedures.hsic_test import hsic_test
+    from tailboot.procedures.k_sample_test import k_sample_test
     from tailboot.procedures.result import Result
     from tailboot.procedures.tail_probability import tail_probability
 
@@ -21,6 +22,7 @@ __all__ = [
     "energy_test",
     "event_contributions",
     "hsic_test",
+    "k_sample_test",
     "tail_probability",
 ]
 
@@ -32,6 +34,7 @@ _HOMES = {
     "energy_test": "procedures.energy_test",
     "event_contributions": "procedures.event_contributions",
     "hsic_test": "procedures.hsic_test",
+    "k_sample_test": "procedures.k_sample_test",
     "tail_probability": "procedures.tail_probability",
 }
 

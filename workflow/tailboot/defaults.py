@@ -5,6 +5,7 @@ KERNELS = ("gaussian", "laplace", "euclidean", "sqeuclidean", "log")
 SAMPLERS = ("auto", "exact", "plain", "tilted", "chain")  # The methods that make no approximation.
 METHODS = (*SAMPLERS, "paper", "spectral", "scaling", "block")
 
+GROUPS_KERNEL = "sqeuclidean"  # Of the k-sample test, which makes it PERMANOVA.
 PRECISION = 0.1
 MAX_SECONDS = 300.0
 MEMORY_GIB = 1.0

@@ -1,6 +1,7 @@
 """Entry point: exit status 0 with a result, 2 for bad input, 130 after Ctrl-C."""
 
 import gc
+import importlib
 import os
 import signal
 import sys
@@ -8,6 +9,9 @@ from collections.abc import Sequence
 
 from tailboot.command.parser import build_parser
 from tailboot.errors import InputError
+
+# The module and function of each command, imported only when it is run.
+_COMMANDS = {"test": ("two_sample", "run_test"), "groups": ("groups", "run_groups")}
 
 
 def main() -> int:
@@ -34,9 +38,8 @@ def run(arguments: Sequence[str], own_process: bool = False) -> int:
         else:
             if own_process:
                 _skip_numba_extensions()
-            from tailboot.command.two_sample import run_test
-
-            run_test(options)
+            module, function = _COMMANDS[options.command]
+            getattr(importlib.import_module(f"tailboot.command.{module}"), function)(options)
     except InputError as error:
         return _fail(str(error))
     except MemoryError:

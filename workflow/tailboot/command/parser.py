@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from tailboot import defaults
@@ -31,7 +32,14 @@ def numbers(text: str) -> float | list[float]:
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="tailboot", description="Far-tail p-values for two-sample energy tests.")
     parser.add_argument("--version", action="store_true", help="print the version")
-    test = parser.add_subparsers(dest="command").add_parser(
+    commands = parser.add_subparsers(dest="command")
+    _add_test(commands)
+    _add_groups(commands)
+    return parser
+
+
+def _add_test(commands: Any) -> None:
+    test = commands.add_parser(
         "test",
         allow_abbrev=False,
         help="test whether two samples come from one distribution",
@@ -63,17 +71,61 @@ def build_parser() -> argparse.ArgumentParser:
     how("--kernel", choices=defaults.KERNELS, default="gaussian", help="default: %(default)s")
     how("--null", choices=defaults.NULLS, default="permutation", help="default: %(default)s")
     how("--method", choices=defaults.METHODS, default="auto", help="default: %(default)s")
+    how("--subsample", type=int, metavar="N", help="subsample size for --method scaling")
+    _add_precision(how)
+    _add_limits(test)
+    output = _add_outputs(test)
+    output("--contributions", metavar="FILE", help="save each event's share of T, as Parquet")
+    output("--contributions-plot", metavar="FILE", help="draw where the samples differ")
+
+
+def _add_groups(commands: Any) -> None:
+    command = commands.add_parser(
+        "groups",
+        allow_abbrev=False,
+        help="test whether any of several groups differ (PERMANOVA, DISCO)",
+        description="Test whether any of several groups differ, by the F of PERMANOVA or DISCO.",
+        usage="%(prog)s FILE --label COLUMN [options]\n"
+        "       %(prog)s MATRIX --distances --samples SHEET --label COLUMN [options]",
+    )
+    command.add_argument("file", metavar="FILE", help="events, as for `tailboot test`, or a distance matrix")
+
+    data = add_data_flags(command, weights=False).add_argument
+    data("--label", required=True, metavar="COLUMN", help="each row's group: a column, or a cut")
+    data("--groups", type=names, metavar="A,B,...", help="the values of --label to compare (default: all)")
+    data("--strata", metavar="COLUMN", help="shuffle events only within a batch: a column, or a cut")
+    data("--distances", action="store_true", help="FILE is a square matrix of distances between samples")
+    data("--samples", metavar="SHEET", help="the table of those samples: their names, then their labels")
+    data("--standardize", "--standardise", action="store_true", help="scale columns to unit pooled variance")
+
+    how = command.add_argument_group("test").add_argument
     how(
+        "--kernel",
+        choices=defaults.KERNELS,
+        default=defaults.GROUPS_KERNEL,
+        help="default: %(default)s, which is PERMANOVA; euclidean is DISCO",
+    )
+    how("--delta", type=float, metavar="D", help="kernel width (default: median distance)")
+    how("--null", choices=defaults.NULLS, default="permutation", help="default: %(default)s")
+    how("--method", choices=defaults.SAMPLERS, default="auto", help="default: %(default)s")
+    _add_precision(how)
+    _add_limits(command)
+    _add_outputs(command)
+
+
+def _add_precision(flag: Callable[..., Any]) -> None:
+    flag(
         "--precision",
         type=float,
         default=defaults.PRECISION,
         help="relative error of p (default: %(default)s)",
     )
-    how("--critical-sigma", type=float, metavar="S", help="also find the T that is significant at S sigma")
-    how("--subsample", type=int, metavar="N", help="subsample size for --method scaling")
-    how("--seed", type=int, help="default: a fresh one, which is reported")
+    flag("--critical-sigma", type=float, metavar="S", help="also find the value significant at S sigma")
+    flag("--seed", type=int, help="default: a fresh one, which is reported")
 
-    limit = test.add_argument_group("limits").add_argument
+
+def _add_limits(command: argparse.ArgumentParser) -> None:
+    limit = command.add_argument_group("limits").add_argument
     limit("--threads", type=int, metavar="N", help="default: all cores")
     limit("--max-seconds", type=float, default=defaults.MAX_SECONDS, metavar="S", help="default: %(default)g")
     limit(
@@ -84,7 +136,9 @@ def build_parser() -> argparse.ArgumentParser:
         help="for the kernel matrix (default: %(default)g)",
     )
 
-    output = test.add_argument_group("output").add_argument
+
+def _add_outputs(command: argparse.ArgumentParser) -> Callable[..., Any]:
+    output = command.add_argument_group("output").add_argument
     output("--json", action="store_true", help="print the result as JSON")
     output(
         "--plot",
@@ -93,6 +147,4 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="draw the tail and the chains (default: %(const)s)",
     )
-    output("--contributions", metavar="FILE", help="save each event's share of T, as Parquet")
-    output("--contributions-plot", metavar="FILE", help="draw where the samples differ")
-    return parser
+    return output

@@ -1,19 +1,17 @@
 """`tailboot test`: files in; a verdict, plots and tables out."""
 
 import argparse
-import contextlib
 import json
 import sys
-from collections.abc import Iterator
 from typing import Any
 
 from tailboot.command.data_flags import reading_fields
 from tailboot.command.outputs import check_outputs
+from tailboot.command.progress import progress_bar
 from tailboot.command.verdict import headline, summary, verdict
 from tailboot.files.selection import Samples, Selection, load_samples
 from tailboot.procedures.energy_test import energy_test
 from tailboot.procedures.result import Result
-from tailboot.runtime.workers import Progress
 
 _OUTPUTS = ("plot", "contributions", "contributions_plot")
 _SHARED = ("kernel", "null", "purity", "standardize", "threads", "max_seconds", "memory_gib")
@@ -35,7 +33,7 @@ def run_test(options: argparse.Namespace) -> None:
         name: getattr(options, name)
         for name in ("delta", "method", "precision", "critical_sigma", "subsample")
     }
-    with _progress_bar() as progress:
+    with progress_bar() as progress:
         result = energy_test(**shared, **own, rng=options.seed, progress=progress)
 
     for note in samples.notes:
@@ -65,7 +63,7 @@ def _write_contributions(
     from tailboot.plots.where import plot_differences
     from tailboot.procedures.event_contributions import event_contributions
 
-    with _progress_bar() as progress:
+    with progress_bar() as progress:
         found = event_contributions(**shared, delta=result.delta, rng=result.seed, progress=progress)
     for warning in found.largest.warnings:
         print(f"note: largest contribution: {warning}", file=sys.stderr)
@@ -86,20 +84,3 @@ def _write_contributions(
         )
     if options.contributions_plot:
         save(plot_differences(samples.frames, samples.titles, found), options.contributions_plot)
-
-
-@contextlib.contextmanager
-def _progress_bar() -> Iterator[Progress | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from tqdm import tqdm
-
-    shape = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(total=1, desc="preparing", leave=False, miniters=0, bar_format=shape) as bar:
-
-        def show(stage: str, fraction: float) -> None:
-            bar.set_description_str(stage, refresh=False)
-            bar.update(fraction - bar.n)
-
-        yield show

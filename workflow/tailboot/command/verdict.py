@@ -39,13 +39,21 @@ def verdict(result: Result, samples: Samples) -> str:
         for i, (title, events) in enumerate(zip(samples.titles, samples.events, strict=True))
     ]
     rows.append(("Columns", ", ".join(samples.columns)))
+    return report(rows, result, "T")
+
+
+def report(data: list[tuple[str, str]], result: Result, symbol: str) -> str:
+    """The rows that describe the `data`, then those of the result, whose statistic has this `symbol`."""
+    rows = list(data)
     error = f" +/- {result.statistic_error:.1g}" if result.statistic_error else ""
     width = "" if result.delta is None else f" at delta = {result.delta:.4g}"
     scan = f", the most significant of {len(result.scan)}; p allows for the scan" if result.scan else ""
-    rows.append(("T", f"{result.statistic:.6g}{error}{width}{scan}"))
+    rows.append((symbol, f"{result.statistic:.6g}{error}{width}{scan}"))
     rows.append(("Method", f"{result.method}, {result.null} null, seed {result.seed}"))
     if result.critical_value is not None:
-        rows.append(("Critical", f"T = {result.critical_value:.4g} +/- {result.critical_value_error:.1g}"))
+        rows.append(
+            ("Critical", f"{symbol} = {result.critical_value:.4g} +/- {result.critical_value_error:.1g}")
+        )
     rows.append(("Result", headline(result)))
     rows += [("Warning", warning) for warning in result.warnings]
     return "\n".join(f"{name:<9}{text}" for name, text in rows)

@@ -31,8 +31,8 @@ def memory_refusal(question: Question, streams: bool) -> str | None:
     if comparison is None or not sizes.streamed or (streams and sizes.points <= STREAMED_LIMIT):
         return None
     advice = "scan fewer values of delta" if comparison.scans else 'use method="spectral"'
-    if comparison.pool.batches is not None:
-        advice = "use a wider Gaussian kernel or fewer events,"
+    if comparison.pool.batches is not None or not comparison.two_samples:
+        advice = "use fewer events or a wide Gaussian kernel,"
     return (
         f"resampling {sizes.points:,} distinct events needs the kernel matrix or an accurate factor of it, "
         f"and neither fits in {comparison.memory / 2**30:g} GiB; {advice} or raise memory_gib"

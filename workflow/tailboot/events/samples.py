@@ -29,10 +29,7 @@ def make_pool(
     given = {"x": x, "y": y}
     if background is not None:
         given["the background of x"], given["the background of y"] = _pair("background", background)
-    if sum(map(row_count, given.values())) > MOST_EVENTS:
-        raise InputError(
-            f"there are more than {MOST_EVENTS:,} events, which is the limit; test a random subset"
-        )
+    check_size(sum(map(row_count, given.values())))
 
     given, names = matched(given)
     samples = [as_events(name, sample) for name, sample in given.items()]
@@ -41,17 +38,31 @@ def make_pool(
             raise InputError(f"x has {samples[0].shape[1]} coordinates but {name} has {sample.shape[1]}")
     resolutions = resolutions_of(samples, [column_types(name, sample) for name, sample in given.items()])
     if standardize:
-        pooled = np.concatenate(samples[:2])
-        centre, spread = pooled.mean(axis=0), pooled.std(axis=0)
-        spread = np.where(np.ptp(pooled, axis=0) > 0, spread, 1)
-        samples = [(sample - centre) / spread for sample in samples]
-        resolutions = list(map(Resolution.scaled, resolutions, centre, spread))
+        samples, resolutions = standardized(samples, resolutions)
 
     event_weights = None if weights is None else _weights(weights, samples)
     yields = None if purity is None else _yields(purity, samples)
     labels = [str(name) for name in names or range(samples[0].shape[1])]
     batches = None if strata is None else _batches(strata, dict(zip(given, map(len, samples), strict=True)))
     return replace(Pool.of(samples, event_weights, yields, batches), resolutions=tuple(resolutions)), labels
+
+
+def check_size(events: int) -> None:
+    if events > MOST_EVENTS:
+        raise InputError(
+            f"there are more than {MOST_EVENTS:,} events, which is the limit; test a random subset"
+        )
+
+
+def standardized(
+    samples: list[Floats], resolutions: list[Resolution]
+) -> tuple[list[Floats], list[Resolution]]:
+    """With unit variance over the first two, which leaves out any background."""
+    pooled = np.concatenate(samples[:2])
+    centre, spread = pooled.mean(axis=0), pooled.std(axis=0)
+    spread = np.where(np.ptp(pooled, axis=0) > 0, spread, 1)
+    scaled = [(sample - centre) / spread for sample in samples]
+    return scaled, list(map(Resolution.scaled, resolutions, centre, spread))
 
 
 def _batches(strata: Any, sizes: dict[str, int]) -> Ints:

@@ -5,6 +5,7 @@ import functools
 import importlib
 import io
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 from tailboot.errors import InputError
@@ -64,6 +65,18 @@ def read_table(
     if rows is None or not paths[0].is_file():
         return table
     return dataclasses.replace(table, whole=functools.partial(read_table, source, decimal, header))
+
+
+def is_text(source: str) -> bool:
+    """Whether this is one file, in none of the binary formats. A pipe is taken to be, and left unread."""
+    name, part = split_source(source)
+    if part is not None or fixed_folder(name) is not None:
+        return False
+    if not Path(name).is_file():
+        return True
+    with open(name, "rb") as opened:
+        start = opened.read(16)
+    return not any(re.match(magic, start, re.DOTALL) for magic in (*(f.magic for f in FORMATS), *_UNREAD))
 
 
 def _read_file(file: File, decimal: str | None, header: bool | None) -> Table:

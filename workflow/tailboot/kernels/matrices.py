@@ -13,7 +13,7 @@ from tailboot.arrays import Floats
 from tailboot.defaults import PRECISION
 from tailboot.events.pool import Pool
 from tailboot.kernels.dense import fill_gram
-from tailboot.kernels.functions import Gaussian, Kernel, self_values
+from tailboot.kernels.functions import Gaussian, Kernel, SquaredEuclidean, self_values
 from tailboot.kernels.gram import DenseGram, FactoredGram, Gram, StreamedGram, observed_statistic
 from tailboot.kernels.lowrank import USABLE_ERROR, Basis, accurate_basis, find_basis
 from tailboot.kernels.sampled_sum import Plan, Statistic, sampled_statistic
@@ -149,7 +149,11 @@ class Matrices:
     def _cheap_bases(self) -> list[Basis]:
         """Where the whole matrix fits: bases that would be cheaper than it, or none."""
         size = len(self.pool.points)
-        if not self._fits or size <= ALWAYS_DENSE or not isinstance(self.kernels[0], Gaussian):
+        if (
+            not self._fits
+            or size <= ALWAYS_DENSE
+            or not isinstance(self.kernels[0], Gaussian | SquaredEuclidean)
+        ):
             return []
         bases = [basis for basis in self._search(accurate_basis, self._rank(size // 8)) if basis]
         return bases if len(bases) == len(self.kernels) else []

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,6 +26,8 @@ from tailboot.runtime.workers import Workers
 @dataclass(frozen=True)
 class Comparison:
     """Nothing is computed until it is asked for, since each estimator needs only some of it."""
+
+    two_samples: ClassVar[bool] = True
 
     pool: Pool
     kernels: Sequence[Kernel]

@@ -16,10 +16,10 @@ from tailboot.events.coefficients import pair_coefficients
 from tailboot.events.pool import Pool
 from tailboot.kernels.gram import DenseGram, Gram
 from tailboot.nulls.form import count_points
-from tailboot.resampling.scheme import Scheme, draw_order, sorted_within_strata
+from tailboot.resampling.scheme import Scheme, draw_orders, sorted_within_strata
 from tailboot.resampling.walk import build_walk
 from tailboot.runtime.jit import compiled, inlined
-from tailboot.runtime.streams import State, Stream
+from tailboot.runtime.streams import Stream
 
 
 class _Tracker(NamedTuple):
@@ -67,7 +67,7 @@ class ExtremeNull:
     def draw(self, count: int, stream: Stream) -> Floats:
         points, tracker = len(self.pool.points), self.new_tracker()
         orders = np.tile(self.scheme.pool, (count, 1))
-        _draw_orders(self.scheme, stream.state(), orders)
+        draw_orders(self.scheme, stream.state(), orders)
         counts = np.concatenate([count_points(self.scheme, order, points) for order in orders])
         sums = self.gram.apply(counts).reshape(count, -1, points)
         return np.array([_largest_of(tracker._replace(sums=sums[i]), orders[i]) for i in range(count)])
@@ -82,12 +82,6 @@ class ExtremeNull:
         ]
         keys = [sign * (1.0 - 2 * family) * near for near in nearness for sign in (1, -1)]
         return [sorted_within_strata(self.scheme, key) for key in keys]
-
-
-@compiled
-def _draw_orders(scheme: Scheme, rng: State, orders: Ints) -> None:
-    for draw in range(len(orders)):
-        draw_order(scheme, orders[draw], rng)
 
 
 @inlined

@@ -64,6 +64,15 @@ def _keep_terms(tracker: Tracker) -> None:
 
 
 @inlined
+def _touches(tracker: Tracker, block: int, changes: Ints, count: int) -> bool:
+    """With a block for each of many groups, a move leaves most alone."""
+    for row in range(count):  # noqa: SIM110
+        if tracker.form.mix[block, tracker.group[changes[row, 0]]] != 0:
+            return True
+    return False
+
+
+@inlined
 def _add_changed_rows(tracker: Tracker, block: int, changes: Ints, count: int, target: Floats) -> None:
     rows, mix, width = tracker.rows[tracker.form.kernel[block]], tracker.form.mix[block], tracker.width[block]
     # Keeping the sums in registers pays only when many rows add to them.
@@ -141,6 +150,8 @@ def reset_factored(tracker: Tracker, order: Ints) -> float:
 def try_factored(tracker: Tracker, order: Ints, changes: Ints, count: int) -> float:
     _begin_trial(tracker, changes, count)
     for block in range(len(tracker.field)):
+        if not _touches(tracker, block, changes, count):
+            continue
         field, shift, value = tracker.field[block], tracker.shift[block], 0.0
         for column in range(tracker.width[block]):
             shift[column] = 0.0
@@ -156,6 +167,8 @@ def settle_factored(tracker: Tracker, changes: Ints, count: int, accepted: bool)
     if accepted:
         _keep_terms(tracker)
         for block in range(len(tracker.field)):
+            if not _touches(tracker, block, changes, count):
+                continue
             field, shift = tracker.field[block], tracker.shift[block]
             for column in range(tracker.width[block]):
                 field[column] += shift[column]

@@ -15,9 +15,9 @@ from tailboot.sigma import log_p_of
 
 @styled
 def plot_tail(
-    tail: TailCurve, observed: float, histories: Sequence[Floats], title: str, scan: bool
+    tail: TailCurve, observed: float, histories: Sequence[Floats], title: str, scan: bool, symbol: str = "T"
 ) -> Figure:
-    figure, axis_label = new_figure(3.5), "largest score of the scan" if scan else "$T$"
+    figure, axis_label = new_figure(3.5), "largest score of the scan" if scan else f"${symbol}$"
     panels = figure.subplots(1, 2 if histories else 1, squeeze=False)[0]
     axes, value, error = panels[0], tail.log10_pvalue, tail.log10_pvalue_error
     axes.plot(tail.statistic, value, **line(2) | {"linestyle": "-"}, label="null, with 1σ band")

@@ -12,7 +12,7 @@ import numpy as np
 
 from tailboot.arrays import Floats, Ints
 from tailboot.resampling.strata import check_design, lay_out
-from tailboot.runtime.jit import inlined
+from tailboot.runtime.jit import compiled, inlined
 from tailboot.runtime.streams import State, index_pair, uniform
 
 SWAP, PAIRED_SWAP, REDRAW = range(3)
@@ -82,10 +82,14 @@ def has_batches(scheme: Scheme) -> bool:
     return len(scheme.movers) > 0
 
 
-def sorted_within_strata(scheme: Scheme, key: Floats | Ints) -> Ints:
-    """The order that deals each stratum's events to its slots by rising `key`, which is given by slot."""
+def sorted_within_strata(scheme: Scheme, key: Floats | Ints, place: Ints | None = None) -> Ints:
+    """The order that deals each stratum's events to its slots by rising `key`, which is given by slot.
+
+    The slots take their turns by rising `place`, or else as they stand.
+    """
     order = np.resize(scheme.pool, len(scheme.group))
-    order[np.argsort(scheme.stratum, kind="stable")] = order[np.lexsort((key, scheme.stratum))]
+    turns = np.lexsort((scheme.group if place is None else place, scheme.stratum))
+    order[turns] = order[np.lexsort((key, scheme.stratum))]
     return order
 
 
@@ -120,6 +124,12 @@ def draw_order(scheme: Scheme, order: Ints, rng: State) -> None:
             i = scheme.members[np.uint64(start + step * last)]
             j = scheme.members[np.uint64(start + step * index_pair(rng, last + 1, 1)[0])]
             order[i], order[j] = order[j], order[i]
+
+
+@compiled
+def draw_orders(scheme: Scheme, rng: State, orders: Ints) -> None:
+    for draw in range(len(orders)):
+        draw_order(scheme, orders[draw], rng)
 
 
 @inlined

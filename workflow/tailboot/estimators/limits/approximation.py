@@ -15,7 +15,7 @@ class Approximation(Estimator):
     description: ClassVar[str]
 
     def refusal(self, question: Question) -> str | None:
-        if question.comparison is None:
+        if question.comparison is None or not question.comparison.two_samples:
             return f'method="{self.name}" serves the two-sample energy test alone'
         if question.comparison.pool.batches is not None:
             return f'method="{self.name}" cannot honour strata; use "auto"'

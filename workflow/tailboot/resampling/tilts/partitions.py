@@ -65,7 +65,7 @@ class Partitions(Law):
         return values
 
     def _by_group(self, values: Floats) -> Floats:
-        return values.reshape(*values.shape[:-1], self.rows, -1)
+        return values.reshape(*values.shape[:-1], self.rows, len(self.point))
 
     @cached_property
     def _entropy(self) -> float:
