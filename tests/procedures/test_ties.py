@@ -205,3 +205,11 @@ def test_contributions_of_symmetric_splits(kind, offset):
         whole = event_contributions(x, y, delta=2, **options)
         found = event_contributions(tenths(x, kind, offset), tenths(y, kind, offset), delta=0.2, **options)
         assert found.largest.pvalue == whole.largest.pvalue
+
+
+def test_a_one_pass_variance_of_single_precision_masses(rng):
+    for _ in range(4):
+        x, y = rng.integers(1, 10, 4), rng.integers(1, 10, 5)
+        data = [(v / 100 + 5279).astype(np.float32) for v in (x, y)]
+        result = tail_probability(data, lambda a, b: (a * a).mean() - a.mean() ** 2, alternative="greater")
+        assert result.pvalue >= share_reaching(x, y, lambda a, b: a.var()) - 1e-12

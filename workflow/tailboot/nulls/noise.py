@@ -62,10 +62,17 @@ class Probe:
         unseen = not arithmetic and not slope and self._narrow_result > 0  # Ranks ignore a perturbation.
         close = count <= 100 and self._has_twins(256)
         needs_double = self._epsilon > DOUBLE and (blurred or unseen or close or self.updated)
-        # Even equal values are in doubt if they may come from data that differs in its last place.
-        doubtful = len(self._values) <= 100 and self._has_twins(8)
-        ties = Ties(tolerance, -tolerance) if doubtful else Ties.within(tolerance)
+        ties = Ties(tolerance, self._certain(tolerance, rounding + floor, width))
         return Noise(ties, needs_double, 2 * tolerance + min(0.01, 1000 * self._epsilon) * width)
+
+    def _certain(self, tolerance: float, arithmetic: float, width: float) -> float:
+        """The difference up to which two values surely tie. Negative if even equal ones may not."""
+        if tolerance > width / 2 > 0 or (len(self._values) <= 100 and self._has_twins(8)):
+            return -tolerance
+        # Where real differences come close to the tolerance, some may lie well inside it.
+        gaps = np.diff(np.unique(self.pilot[np.isfinite(self.pilot)]))
+        crowded = tolerance > HARMLESS * width and ((tolerance / 2 < gaps) & (gaps < 20 * tolerance)).any()
+        return min(tolerance / 2, arithmetic) if crowded else tolerance / 2
 
     def _floor(self) -> float:
         """For arithmetic that no probe reaches, such as that on ranks."""
@@ -109,7 +116,7 @@ class Probe:
             return 8 * self._epsilon
         gaps = np.diff(sizes) / sizes[1:]
         room = gaps[gaps > 8 * DOUBLE].min(initial=1.0) / 8
-        return float(np.clip(room, 8 * DOUBLE, max(1024 * DOUBLE, self._relative / 4096)))
+        return float(np.clip(room, 8 * DOUBLE, max(1024 * DOUBLE, self._relative / 256)))
 
     def _moved(self, sizes: Floats, steps: Floats, times: int) -> Evaluator:
         """With each value moved by `times` the relative step of its size."""
