@@ -12,7 +12,7 @@ def decay(x: Single) -> Single:
     """exp(−x), for x from 0 up. It stops falling at x = 60."""
     x = Single(60) if x > Single(60) else x
     halvings = np.int32(x * Single(1.442695041) + Single(0.5))
-    r = Single(np.float64(halvings) * 0.6931471805599453 - np.float64(x))
+    r = Single(halvings) * Single(0.6931471806) - x
     series = Single(1 / 120) + r * (Single(1 / 720) + r * Single(1 / 5040))
     series = Single(1) + r * (
         Single(1) + r * (Single(0.5) + r * (Single(1 / 6) + r * (Single(1 / 24) + r * series)))

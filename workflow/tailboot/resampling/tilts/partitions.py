@@ -45,7 +45,7 @@ class Partitions(Law):
         draws, log_ratio = np.arange(len(field))[:, None], np.zeros(len(field))
         left, sizes = np.tile(np.arange(len(self.point)), (len(field), 1)), np.diff(self.strata)
         for group, totals in enumerate(self.totals.reshape(self.rows, -1)[:-1]):
-            cells = Cells.of(np.r_[0, np.cumsum(sizes)], totals)
+            cells = Cells(np.r_[0, np.cumsum(sizes)], totals)
             odds = (logits[:, group] - later[:, group])[field, left]
             chosen, ratio = draw_labels(cells, odds, np.zeros((len(odds), len(sizes))), 1, rng)
             # A lost draw has no weight, but it must leave as many events as the others.

@@ -32,7 +32,7 @@ class Splits(Law):
 
     @cached_property
     def _cells(self) -> Cells:
-        return Cells.of(self.edges, self.totals)
+        return Cells(self.edges, self.totals)
 
     @cached_property
     def _gain(self) -> Floats:
