@@ -64,6 +64,8 @@ def test_partitions_give_a_hypergeometric_tail():
     def favours_the_first_events(law):
         return np.outer([2.5, 0, -1], law.point < 40).ravel()
 
-    law, _, z, log_ratio = draws(permutation(np.arange(120), [(40, 50, 30)]), favours_the_first_events, 16_000)
+    law, _, z, log_ratio = draws(
+        permutation(np.arange(120), [(40, 50, 30)]), favours_the_first_events, 16_000
+    )
     hits = z[:, :120] @ (law.point < 40) >= 28
     assert_mean(np.where(hits, -log_ratio, -np.inf), stats.hypergeom.logsf(27, 120, 40, 40), 0.1)

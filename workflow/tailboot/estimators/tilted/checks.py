@@ -15,7 +15,7 @@ from tailboot.runtime.streams import Stream
 
 HEAVY_SHAPE = 0.7  # Beyond this Pareto shape, a mean of weights cannot be trusted (Vehtari et al. 2024).
 UNSEEN = 0.2  # The share of the wanted error that modes may hold unserved.
-_PROBES = 5
+_PROBES = 3
 
 
 def pareto_shape(terms: Floats) -> float:
@@ -40,21 +40,28 @@ def neglected(proposal: Proposal, modes: Sequence[Mode], precision: float, strea
     terms = max(precision**-2, 100)
     modes = [mode for mode in modes if width(mode) - mode.rate > least]
 
-    def overweight(index: int) -> bool:
-        mode, source = modes[index], stream.child(index)
-        resamples = law.draw(law.tilt(mode.field[None]), _PROBES, source.state())[0]
-        claims = proposal.log_claims(resamples, source.child("claims").generator(), np.full(_PROBES, -1))
-        sums, shell = resamples @ mode.landscape.features.T, Shell.around(mode)
-        excess = shell.offset + np.vecdot(sums, sums) + resamples @ mode.residual - mode.level
-        # What each would weigh at the level, against a tenth of the sum over a whole run.
-        log_weights = shell.theta * excess - np.logaddexp.reduce(claims)
-        return bool(np.median(log_weights) > log_p + math.log(2 * (1 + mode.theta * mode.spread) * terms))
+    def overweight(start: int) -> list[Mode]:
+        batch, source = modes[start : start + step], stream.child(start)
+        tilt = law.tilt(np.array([mode.field for mode in batch]))
+        resamples = law.draw(tilt, _PROBES, source.state())[0]
+        claims = proposal.log_claims(
+            resamples, source.child("claims").generator(), np.full(len(resamples), -1)
+        )
+        heavy = []
+        by_mode = (
+            resamples.reshape(len(batch), _PROBES, -1),
+            np.logaddexp.reduce(claims).reshape(len(batch), -1),
+        )
+        for mode, own, claim in zip(batch, *by_mode, strict=True):
+            sums = own @ mode.landscape.features.T
+            excess = mode.offset + np.vecdot(sums, sums) + own @ mode.residual - mode.level
+            # What each would weigh at the level, against a tenth of the sum over a whole run.
+            limit = log_p + math.log(2 * (1 + mode.theta * mode.spread) * terms)
+            heavy += [mode] * bool(np.sort(mode.theta * excess - claim)[_PROBES // 2] > limit)
+        return heavy
 
-    suspects = [
-        mode
-        for mode, over in zip(modes, form.workers.map(overweight, range(len(modes))), strict=True)
-        if over
-    ]
+    step = max(1, proposal.piece // _PROBES)
+    suspects = [mode for heavy in form.workers.map(overweight, range(0, len(modes), step)) for mode in heavy]
     return [
         mode for index, mode in enumerate(suspects) if _log_mass(mode, stream.child("mass", index)) > least
     ]

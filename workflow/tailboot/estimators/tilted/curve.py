@@ -14,8 +14,8 @@ from tailboot.runtime.streams import Stream
 
 Point = tuple[float, float, float]  # A threshold, ln p there, and its error.
 
-_STEP = 2.2  # The ratio of successive levels' heights above the null's mean, about 1.5 in sigma.
-_MOST_RUNGS, _DIRECTIONS, _FOLLOWED, _FEWEST_TERMS = 9, 96, 4, 5
+_STEP = 2.4  # The ratio of successive levels' heights above the null's mean, about 1.5 in sigma.
+_MOST_RUNGS, _DIRECTIONS, _FOLLOWED, _FEWEST_TERMS = 9, 64, 3, 5
 
 
 def bulk_points(draws: Floats, tolerance: float) -> list[Point]:
@@ -86,9 +86,6 @@ def _lower_modes(modes: Sequence[Mode], thresholds: Sequence[float]) -> list[lis
         [shapes * np.float32(max(level - landscape.centre, 1) ** 0.5) for level in levels]
     )
     found = climb(landscape, fields, np.repeat(levels, len(shapes)).tolist(), [False] * len(fields))
-    found = [mode for level in levels for mode in distinct([mode for mode in found if mode.level == level])]
-    fields = np.array([mode.field for mode in found])
-    found = climb(landscape, fields, [mode.level for mode in found], [False] * len(found))
     return [distinct([mode for mode in found if mode.level == level]) for level in levels]
 
 

@@ -31,6 +31,7 @@ class Landscape:
         self._curvatures = self._leading_blocks(by_block[0])
         self.unit, self.eigenvalues, self.features, self.missed = self._find_features()
         self.missed_square = float(self.missed @ self.variance)  # The Σλ² that the features leave out.
+        self.leverage = np.einsum("ij,ij->j", self.features, self.features)
         self.centre = float(centre[0] / self.unit)
         self.linear = self.law.centred(self.law.null_mean, (slope[0] / self.unit).astype(np.float32))
 
@@ -50,13 +51,25 @@ class Landscape:
         """The mean of T under the laws with these means, and its gradient, from the whole kernel."""
         values, gradient, _ = self._mean_statistic(means)
         gradient /= self.unit
-        # A cell's fixed total takes away some of the variance that independent sites would have.
+        # The rough share leaves the mean too high, never too low, so that no mode seems out of reach.
+        values = values / self.unit - 0.7 * self._pinned(means)
+        return values, self.law.centred(self.law.null_mean, gradient.astype(np.float32))
+
+    def scatter(self, means: Floats) -> Floats:
+        """The total variance of Fz under each of these laws."""
+        law = self.law
+        if law.exclusive and law.rows > 1:
+            return np.array([law.covariance(own, self.features, self.features).sum() for own in means])
+        return law.variance(means) @ self.leverage - self._pinned(means)
+
+    def _pinned(self, means: Floats) -> Floats:
+        """What the cells' fixed totals take from the variance that independent sites would give Fz."""
+        total, variance = np.zeros(len(means)), self.law.variance(means)
         if self.law.rows <= 2 and len(self.law.totals) <= _FEW_STRATA:
-            variance = self.law.variance(means)
             for cell in map(slice, self.law.edges[:-1], self.law.edges[1:]):
                 drift = variance[:, cell] @ self.features[:, cell].T
-                values -= 0.7 * self.unit * np.vecdot(drift, drift) / (variance[:, cell].sum(axis=1) + 1e-3)
-        return values / self.unit, self.law.centred(self.law.null_mean, gradient.astype(np.float32))
+                total += np.vecdot(drift, drift) / (variance[:, cell].sum(axis=1) + 1e-3)
+        return total
 
     def curve(self, changes: Floats) -> Floats:
         """Half the second derivative of T at the null, applied to changes of z, up to a factor."""

@@ -25,7 +25,7 @@ class Mode:
     field: Floats
     means: Floats
     residual: Floats  # The part of T's gradient that the features do not give.
-    offset: float  # Near the mode, the mean of T is this plus |F·mean|² plus residual·mean.
+    offset: float  # Near the mode, T is about this plus |Fz|² plus residual·z.
     theta: float  # The field over the gradient, and so how fast ln p falls with T.
     spread: float  # Of T under the tilt.
     rate: float  # About −ln of the probability of reaching the level this way.
@@ -43,12 +43,12 @@ def starts(landscape: Landscape, events: int) -> tuple[Floats, int]:
     """
     law, features = landscape.law, landscape.features
     mixes = np.random.default_rng(0).standard_normal((events // 2, len(features)), np.float32)
-    rest = features.copy()
+    rest = features[:, np.argsort(-landscape.leverage)[:2000]]
     for _ in range(events):
         # The event furthest out, in the directions that no earlier one has taken.
         outermost = rest[:, np.einsum("ij,ij->j", rest, rest).argmax()]
         outermost = outermost / (np.linalg.norm(outermost) + np.float32(1e-30))
-        rest -= np.outer(outermost, outermost @ rest)
+        rest = rest - np.outer(outermost, outermost @ rest)
         mixes = np.concatenate([mixes, outermost[None]])
     smooth = np.concatenate([features[:3], mixes @ features])
     if landscape.form.null.form.weighted:
@@ -62,7 +62,7 @@ def starts(landscape: Landscape, events: int) -> tuple[Floats, int]:
 
 def _missed_rows(landscape: Landscape, count: int) -> Floats:
     """The pull of the events that the features serve worst, no two of them neighbours."""
-    sites = np.argsort(-landscape.missed)[: 8 * count]
+    sites = np.argsort(-landscape.missed)[: 4 * count]
     spikes = np.zeros((len(sites), landscape.law.sites), np.float32)
     spikes[np.arange(len(sites)), sites] = 1
     rows = landscape.law.centred(landscape.law.null_mean, landscape.curve(spikes))
@@ -180,7 +180,13 @@ def climb(landscape: Landscape, fields: Floats, levels: Sequence[float], local: 
             + np.maximum(gap - 1 / theta, 0) ** 2 / (2 * variance)
         )
         rate = np.maximum(rate, 0.5 * (np.vecdot(field, mean) - tilt.log_m))
-        numbers = zip(offset.tolist(), theta.tolist(), np.sqrt(variance).tolist(), rate.tolist(), strict=True)
+        numbers = zip(
+            (offset - landscape.scatter(mean)).tolist(),
+            theta.tolist(),
+            np.sqrt(variance).tolist(),
+            rate.tolist(),
+            strict=True,
+        )
         return [
             Mode(
                 landscape,

@@ -22,7 +22,8 @@ from tailboot.runtime.streams import Stream
 
 KEPT_QUANTILE = 0.85  # Directions whose weight is above this quantile are never thinned.
 _LEAST_CHANCE = 0.003  # That a draw which seems to fall far short has its T summed all the same.
-_PIECE = 600_000  # Numbers in an array that should stay in cache.
+# Numbers in an array: few enough to stay in cache, but with rows enough for a quick matrix product.
+_PIECE, _LARGEST_PIECE = 400_000, 4_000_000
 
 
 class Plan(NamedTuple):
@@ -71,7 +72,7 @@ class Proposal:
     @property
     def piece(self) -> int:
         """How many fields or resamples to hold at once."""
-        return max(4, _PIECE // self.form.law.sites)
+        return max(_PIECE // self.form.law.sites, min(48, _LARGEST_PIECE // self.form.law.sites), 4)
 
     def log_claims(self, resamples: Resamples, rng: np.random.Generator, drawn_by: Ints) -> Floats:
         """Each shell's claim, as [shell, resample]. The one that drew a resample is left to the caller."""

@@ -186,11 +186,11 @@ class TiltedRun:
         """None if the weights are too uneven."""
         leader, precision = proposal.leader, self._goal.precision
         depth = max(leader.theta * leader.spread, 1.0)
-        plan = Plan(int(np.clip(2 * depth, 4, 32)), _care(self._form, depth), window / depth)
+        plan = Plan(int(np.clip(2 * depth, 6, 32)), _care(self._form, depth), window / depth)
         tally = self._tally = Tally(proposal, plan, self._threshold, stream)
         terms = max(1 / precision**2, FEWEST_TERMS)
         planned = terms * (5 + 6 * depth / plan.repeats)
-        wanted, at_once = 0.7 * planned, max(256, 2e8 / self._form.law.sites / (1 + window))
+        wanted, at_once = 0.35 * planned, max(256, 2e8 / self._form.law.sites / (1 + window))
         try:
             while tally.directions < PATIENCE * planned:
                 self._workers.report("sampling", tally.directions / wanted)

@@ -18,7 +18,7 @@ import numpy as np
 from tailboot.arrays import Floats
 from tailboot.estimators.tilted.landscape import Landscape
 from tailboot.estimators.tilted.modes import Mode
-from tailboot.estimators.tilted.sphere import Cap, draw_around, log_mean_exp, unit
+from tailboot.estimators.tilted.sphere import Cap, draw_around, log_densities, log_mean_exp, unit
 from tailboot.resampling.tilts.law import Tilt
 from tailboot.runtime.streams import State
 
@@ -48,11 +48,8 @@ class Shell:
 
     @classmethod
     def around(cls, mode: Mode) -> "Shell":
-        landscape, law = mode.landscape, mode.landscape.law
-        features, variance = landscape.features, law.variance(mode.means)
-        scatter = float(np.vdot(law.centred(mode.means, features) * variance, features))
-        linear, offset = float(mode.residual @ mode.means), mode.offset - scatter
-        radius = math.sqrt(max(mode.level - offset - linear, 0.5 * scatter, 1e-6))
+        landscape, offset, linear = mode.landscape, mode.offset, float(mode.residual @ mode.means)
+        radius = math.sqrt(max(mode.level - offset - linear, 0.01 * landscape.eigenvalues.sum(), 1e-6))
         theta = mode.theta * _relief(landscape.eigenvalues, mode.level - landscape.centre)
         noise = math.sqrt(2 * landscape.missed_square) + 0.1 * min(1 / theta, mode.spread)
         return cls(landscape, mode.level, theta, mode.residual, radius, linear, offset, noise, mode.spread)
@@ -85,8 +82,7 @@ class Shell:
 
     def log_parts(self, directions: Floats) -> Floats:
         """Each cap's part of q, as [cap, direction]."""
-        parts = np.array([cap.log_density(directions) for cap in self.caps])
-        return parts + np.log(self.cap_shares)[:, None]
+        return log_densities(self.caps, directions) + np.log(self.cap_shares)[:, None]
 
     def log_density(self, directions: Floats) -> Floats:
         density: Floats = np.logaddexp.reduce(self.log_parts(directions))
@@ -145,9 +141,6 @@ class Shell:
 
 def _relief(eigenvalues: Floats, rise: float) -> float:
     """The share of the mean field's θ that is needed, given that the features' scatter raises T too."""
-    low, high = 0.05, 1.0
-    for _ in range(12):
-        share = (low + high) / 2
-        enough = (eigenvalues / (1 - share * eigenvalues)).sum() - eigenvalues.sum() > rise
-        low, high = (low, share) if enough else (share, high)
-    return high
+    shares = 1 - np.geomspace(0.95, 1e-3, 64)
+    rises = (eigenvalues / (1 - np.outer(shares, eigenvalues))).sum(axis=1) - eigenvalues.sum()
+    return float(np.interp(rise, rises, shares))

@@ -1,6 +1,7 @@
 """Distributions of a direction. Densities are relative to the uniform one."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,8 +85,19 @@ class Cap:
         directions[wrong_side] *= -1
         return directions
 
-    def log_density(self, directions: Floats) -> Floats:
-        form = (directions @ self.axes) ** 2 @ self.stiffness
-        side = np.where(directions @ self.centre > 0, math.log(2 - 2 * _BEHIND), math.log(2 * _BEHIND))
-        density: Floats = side + 0.5 * (np.log(self.stiffness).sum() - len(self.centre) * np.log(form))
-        return density
+
+def log_densities(caps: Sequence[Cap], directions: Floats) -> Floats:
+    """As [cap, direction]."""
+    stiffness, along = (
+        np.array([cap.stiffness for cap in caps]),
+        directions @ np.array([cap.axes for cap in caps]),
+    )
+    form, facing = (
+        np.vecdot(along * along, stiffness[:, None]),
+        np.array([cap.centre for cap in caps]) @ directions.T,
+    )
+    side = np.where(facing > 0, math.log(2 - 2 * _BEHIND), math.log(2 * _BEHIND))
+    densities: Floats = side + 0.5 * (
+        np.log(stiffness).sum(axis=1)[:, None] - directions.shape[1] * np.log(form)
+    )
+    return densities

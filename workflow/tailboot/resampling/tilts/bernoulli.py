@@ -128,7 +128,9 @@ def _balance(
                     break
                 low, high = (shift, high) if step > 0 else (low, shift)
                 # This form of the step is exact where ones are rare.
-                step = math.log(n / (total + 1e-9)) * total / (variance + 1e-9) if variance > total / 2 else step
+                step = (
+                    math.log(n / (total + 1e-9)) * total / (variance + 1e-9) if variance > total / 2 else step
+                )
                 shift += step if abs(step) < reach else math.copysign(reach, step)
                 shift = shift if low < shift < high else (low + high) / 2
                 reach *= 1.5
