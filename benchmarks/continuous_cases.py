@@ -30,10 +30,20 @@ def continuous_cases() -> Iterator[Case]:
     yield "50-D, 40 + 300", normal((40, 50)) + 0.27, normal((300, 50)), EUCLIDEAN
     yield "50-D, strong", normal((80, 50)) + 0.36, normal((240, 50)), EUCLIDEAN
     yield "100-D", normal((120, 100)) + 0.15, normal((120, 100)), {}
-    yield "100-D, falling spectrum", (normal((30, 100)) + 0.5) * falling, normal((300, 100)) * falling, EUCLIDEAN
+    yield (
+        "100-D, falling spectrum",
+        (normal((30, 100)) + 0.5) * falling,
+        normal((300, 100)) * falling,
+        EUCLIDEAN,
+    )
     yield "100-D, squared distances", normal((50, 100)) + 0.22, normal((150, 100)), {"kernel": "sqeuclidean"}
     yield "Outliers", spiked(normal((60, 3)) + 0.8, 300), spiked(normal((200, 3)), 300), EUCLIDEAN
-    yield "Outliers, squared", spiked(normal((60, 3)) + 1.5, 12), spiked(normal((200, 3)), 12), {"kernel": "sqeuclidean"}
+    yield (
+        "Outliers, squared",
+        spiked(normal((60, 3)) + 1.5, 12),
+        spiked(normal((200, 3)), 12),
+        {"kernel": "sqeuclidean"},
+    )
     yield "Outliers, bootstrap", spiked(normal((60, 2)) + 1.2, 8), normal((100, 2)), EUCLIDEAN | BOOTSTRAP
     yield "Cauchy", cauchy((40, 2)) + 3, cauchy((140, 2)), {"delta": 1.0}
     yield "Cauchy, distances", cauchy((50, 2)) + 5, cauchy((200, 2)), EUCLIDEAN
@@ -45,17 +55,40 @@ def continuous_cases() -> Iterator[Case]:
     yield "Narrow, 5-D", uniform((200, 5)) ** 1.6, uniform((200, 5)), {"delta": 0.2}
     yield "Narrow, 30 + 400", uniform((30, 3)) ** 2.5, uniform((400, 3)), {"delta": 0.1}
     yield "Narrow, bootstrap", uniform((100, 3)) ** 2, uniform((100, 3)), {"delta": 0.12} | BOOTSTRAP
-    yield "A tight cluster in 20-D", normal((20, 20)) + 0.6, np.r_[normal((300, 20)), bump(14, 20, 0.05)], {"delta": 3.0}
+    yield (
+        "A tight cluster in 20-D",
+        normal((20, 20)) + 0.6,
+        np.r_[normal((300, 20)), bump(14, 20, 0.05)],
+        {"delta": 3.0},
+    )
     centres = 3 * normal((12, 6))
-    clustered = [centres[rng.integers(kinds, size=size)] + 0.3 * normal((size, 6)) for kinds, size in ((3, 25), (12, 360))]
+    clustered = [
+        centres[rng.integers(kinds, size=size)] + 0.3 * normal((size, 6))
+        for kinds, size in ((3, 25), (12, 360))
+    ]
     yield "Twelve clusters", clustered[0], clustered[1], {"delta": 1.5}
     yield "Nearly separated", normal((20, 2)) + 2.5, normal((35, 2)), {}
     yield "Laplace kernel", normal((100, 4)) + 0.5, normal((160, 4)), {"kernel": "laplace"}
     yield "Logarithmic kernel", 0.45 * normal((100, 2)), normal((160, 2)), {"kernel": "log"}
-    yield "An indefinite kernel", normal((80, 1)) + 1, normal((80, 1)), {"kernel": lambda a, b: np.sin(np.abs(a - b.T) + 2)}
+    yield (
+        "An indefinite kernel",
+        normal((80, 1)) + 1,
+        normal((80, 1)),
+        {"kernel": lambda a, b: np.sin(np.abs(a - b.T) + 2)},
+    )
     yield "Bootstrap, 30 + 200", normal((30, 5)) + 0.8, normal((200, 5)), BOOTSTRAP
-    yield "Weights", normal((100, 2)) + 0.8, normal((150, 2)), {"weights": np.split(rng.lognormal(0, 0.5, 250), [100])}
-    yield "Uneven weights", normal((50, 2)) + 1.5, normal((250, 2)), {"weights": np.split(rng.lognormal(0, 1, 300), [50])}
+    yield (
+        "Weights",
+        normal((100, 2)) + 0.8,
+        normal((150, 2)),
+        {"weights": np.split(rng.lognormal(0, 0.5, 250), [100])},
+    )
+    yield (
+        "Uneven weights",
+        normal((50, 2)) + 1.5,
+        normal((250, 2)),
+        {"weights": np.split(rng.lognormal(0, 1, 300), [50])},
+    )
     signed = {"weights": np.split(rng.normal(1, 0.8, 300), [150])}
     yield "Signed weights", normal((150, 2)) + 0.8, normal((150, 2)), signed
     yield "Signed weights, bootstrap", normal((150, 2)) + 0.8, normal((150, 2)), signed | BOOTSTRAP

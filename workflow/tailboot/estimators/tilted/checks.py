@@ -18,6 +18,11 @@ UNSEEN = 0.2  # The share of the wanted error that modes may hold unserved.
 _PROBES = 3
 
 
+def heavy_tailed(terms: Floats, precision: float) -> bool:
+    """Whether a longer run might meet terms that change the sum. A fitted shape is noisy, so one must be large too."""
+    return bool(terms.max() > 0.3 * precision and pareto_shape(terms) > HEAVY_SHAPE)
+
+
 def pareto_shape(terms: Floats) -> float:
     """Of the largest terms, by the estimator of Zhang and Stephens (2009)."""
     count = int(min(len(terms) / 3, 4 * math.sqrt(len(terms))))
@@ -84,13 +89,20 @@ def log_local_mass(modes: Sequence[Mode]) -> float:
 
     Events are tried in order of promise, so the weakest of these modes stands for the rest.
     """
-    local = sorted((mode for mode in modes if mode.local), key=lambda mode: mode.rate)
+    local = sorted((mode for mode in modes if mode.local and _unfeatured(mode)), key=lambda mode: mode.rate)
     if len(local) < 3:
         return -math.inf
     mode = local[(3 * len(local)) // 4]
     change = np.maximum(mode.means - mode.landscape.law.null_mean, 0).astype(float)
     members = change.sum() ** 2 / (change @ change + 1e-30)
     return -mode.rate - math.log1p(2.5 * mode.theta * mode.spread) + math.log(len(change) / max(members, 1))
+
+
+def _unfeatured(mode: Mode) -> bool:
+    """Whether a good part of the pull towards it is its own, so that no direction among the features leads there."""
+    landscape = mode.landscape
+    linear = landscape.slope - landscape.featured(landscape.law.null_mean[None])[1][0]
+    return bool(mode.theta * landscape.size(mode.residual - linear) > 0.4 * landscape.size(mode.field))
 
 
 def log_undefined_mass(form: SiteForm) -> float:

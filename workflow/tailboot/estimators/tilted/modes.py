@@ -4,6 +4,7 @@ A mode is a tilt along T's own gradient, of just the strength that reaches the l
 features, with the rest of the gradient held fixed, and every few steps the whole kernel corrects that rest.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -21,15 +22,15 @@ _PIECE = 400_000  # Sites of all the starts that one thread takes at once.
 @dataclass(frozen=True, eq=False)
 class Mode:
     landscape: Landscape
-    level: float
     field: Floats
     means: Floats
     residual: Floats  # The part of T's gradient that the features do not give.
+    level: float
     offset: float  # Near the mode, T is about this plus |Fz|² plus residual·z.
     theta: float  # The field over the gradient, and so how fast ln p falls with T.
     spread: float  # Of T under the tilt.
     rate: float  # About −ln of the probability of reaching the level this way.
-    local: bool  # Reached only from starts around single events.
+    local: bool = False  # Reached only from starts around single events.
 
     @property
     def direction(self) -> Floats:
@@ -55,8 +56,8 @@ def starts(landscape: Landscape, events: int) -> tuple[Floats, int]:
         by_group = np.outer(np.arange(len(law.base)) == 0, landscape.form.weights)
         smooth = np.concatenate([smooth, law.at_sites(by_group)[None].astype(np.float32)])
     rows = _missed_rows(landscape, events)
-    observed = landscape.mean_statistic(law.observed[None])[1]
-    fields = np.concatenate([observed, landscape.linear[None], smooth, -smooth, rows, -rows])
+    observed = landscape.whole(law.observed[None])[1]
+    fields = np.concatenate([observed, landscape.slope[None], smooth, -smooth, rows, -rows])
     return law.centred(law.null_mean, fields), 2 * len(rows)
 
 
@@ -65,7 +66,7 @@ def _missed_rows(landscape: Landscape, count: int) -> Floats:
     sites = np.argsort(-landscape.missed)[: 4 * count]
     spikes = np.zeros((len(sites), landscape.law.sites), np.float32)
     spikes[np.arange(len(sites)), sites] = 1
-    rows = landscape.law.centred(landscape.law.null_mean, landscape.curve(spikes))
+    rows = landscape.law.centred(landscape.law.null_mean, landscape.mean_field.curve(spikes))
     rows /= np.linalg.norm(rows, axis=1, keepdims=True) + np.float32(1e-30)
     likeness, chosen = rows @ rows.T, [0]
     for row in range(1, len(rows)):
@@ -129,82 +130,45 @@ def climb(landscape: Landscape, fields: Floats, levels: Sequence[float], local: 
     """One look at the whole kernel, then some steps on the features."""
     if not len(fields):
         return []
-    law, features, workers = landscape.law, landscape.features, landscape.form.workers
-    workers.check()
-    means = law.tilt(fields).means
-    values, gradients = landscape.mean_statistic(means)
-    values = np.minimum(
-        values, 2 * np.array(levels) - landscape.centre
-    )  # Signed weights can leave T infinite.
+    landscape.form.workers.check()
+    means, level = landscape.law.tilt(fields).means, np.array(levels)
+    values, gradients = landscape.whole(means)
+    values = np.minimum(values, 2 * level - landscape.centre)  # Signed weights can leave T infinite.
 
-    def follow(rows: slice) -> list[Mode]:
-        field, mean, value, gradient, level = (
-            fields[rows],
-            means[rows],
-            values[rows],
-            gradients[rows],
-            np.array(levels[rows]),
-        )
-        sums = mean @ features.T
-        residual = gradient - 2 * sums @ features
-        offset = value - np.vecdot(sums, sums) - np.vecdot(residual, mean)
-        strength = _size(landscape, field)
-        for _ in range(STEPS):
-            size = _size(landscape, gradient)
-            # Stopping a little short of the level keeps the field finite at the largest possible T.
-            wanted = np.maximum(
-                level - 0.5 * size / strength - landscape.centre, 0.3 * (level - landscape.centre)
-            )
-            rise = np.maximum(value - landscape.centre, 0.05 * np.abs(wanted) + 1e-9)
-            elasticity = np.maximum(law.covariance(mean, gradient, field) / rise, 0.02)
-            strength = strength * np.exp(
-                np.clip(np.log(np.maximum(wanted, 0.5) / rise) / elasticity, -0.5, 0.5)
-            )
-            strength = np.minimum(strength, 300 * np.sqrt(law.sites))
-            field = gradient * (strength / size).astype(np.float32)[:, None]
-            tilt = law.tilt(field)
-            mean = tilt.means
-            sums = mean @ features.T
-            value = offset + np.vecdot(sums, sums) + np.vecdot(residual, mean)
-            gradient = 2 * sums @ features + residual
-        theta, variance = (
-            strength / _size(landscape, gradient),
-            np.maximum(law.covariance(mean, gradient, gradient), 1e-12),
-        )
-        gap = level - value
-        # A law that has no variance left cannot close the gap.
-        rate = (
-            np.vecdot(field, mean)
-            - tilt.log_m
-            + theta * gap
-            + np.maximum(gap - 1 / theta, 0) ** 2 / (2 * variance)
-        )
-        rate = np.maximum(rate, 0.5 * (np.vecdot(field, mean) - tilt.log_m))
-        numbers = zip(
-            (offset - landscape.scatter(mean)).tolist(),
-            theta.tolist(),
-            np.sqrt(variance).tolist(),
-            rate.tolist(),
-            strict=True,
-        )
-        return [
-            Mode(
-                landscape,
-                float(level[row]),
-                field[row],
-                mean[row],
-                residual[row],
-                *own,
-                bool(local[rows][row]),
-            )
-            for row, own in enumerate(numbers)
-        ]
+    def follow(start: int) -> list[Mode]:
+        rows = slice(start, start + count)
+        return _follow(landscape, fields[rows], means[rows], values[rows], gradients[rows], level[rows])
 
-    count = max(1, _PIECE // law.sites)
-    pieces = workers.map(follow, [slice(start, start + count) for start in range(0, len(fields), count)])
-    return [mode for piece in pieces for mode in piece]
+    count = max(1, _PIECE // landscape.law.sites)
+    found = itertools.chain(*landscape.form.workers.map(follow, range(0, len(fields), count)))
+    return [replace(mode, local=own) for mode, own in zip(found, local, strict=True)]
 
 
-def _size(landscape: Landscape, fields: Floats) -> Floats:
-    """The standard deviation of field·z under the null."""
-    return np.sqrt(np.asarray(np.vecdot(fields * landscape.variance, fields), float) + 1e-20)
+def _follow(
+    landscape: Landscape, field: Floats, mean: Floats, value: Floats, gradient: Floats, level: Floats
+) -> list[Mode]:
+    law, height = landscape.law, level - landscape.centre
+    featured, featured_gradient = landscape.featured(mean)
+    residual = law.centred(law.null_mean, gradient - featured_gradient)
+    offset, pinned = value - featured - np.vecdot(residual, mean), landscape.pinned(mean)
+    value, strength = value - pinned, landscape.size(field)
+    for _ in range(STEPS):
+        size = landscape.size(gradient)
+        # Stopping a little short of the level keeps the field finite at the largest possible T.
+        wanted = np.maximum(np.maximum(height - 0.5 * size / strength, 0.3 * height), 0.5)
+        rise = np.maximum(value - landscape.centre, 0.05 * wanted)
+        elasticity = np.maximum(law.covariance(mean, gradient, field) / rise, 0.02)
+        change = np.clip(np.log(wanted / rise) / elasticity, -0.5, 0.5)
+        strength = np.minimum(strength * np.exp(change), 300 * np.sqrt(law.sites))
+        field = gradient * (strength / size).astype(np.float32)[:, None]
+        _, _, mean, log_m = law.tilt(field)
+        featured, gradient = landscape.featured(mean)
+        value = offset - pinned + featured + np.vecdot(residual, mean)
+        gradient += residual
+    theta, gap = strength / landscape.size(gradient), level - value
+    variance = np.maximum(law.covariance(mean, gradient, gradient), 1e-12)
+    # A law that has no variance left cannot close the gap.
+    entropy, beyond = np.vecdot(field, mean) - log_m, np.maximum(gap - 1 / theta, 0)
+    rate = np.maximum(entropy + theta * gap + beyond**2 / (2 * variance), entropy / 2)
+    numbers = np.column_stack([level, offset, theta, np.sqrt(variance), rate]).tolist()
+    return [Mode(landscape, field[row], mean[row], residual[row], *own) for row, own in enumerate(numbers)]

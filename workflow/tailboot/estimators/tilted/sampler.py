@@ -198,7 +198,7 @@ class TiltedRun:
                 measured = tally.tail(self._threshold)
                 shortfall = max((measured.error / precision) ** 2, FEWEST_TERMS / max(measured.effective, 1))
                 if shortfall <= 1:
-                    if checks.pareto_shape(measured.terms) < checks.HEAVY_SHAPE:
+                    if not checks.heavy_tailed(measured.terms, precision):
                         return measured
                     shortfall = 1.5
                 wanted = max(wanted, tally.directions * min(1.15 * shortfall + 0.05, 3))
@@ -211,7 +211,7 @@ class TiltedRun:
         tally, self._tally, modes = self._tally, None, []
         for index, resample in tally.heaviest():
             shell = tally.proposal.shells[index]
-            gradient = shell.landscape.mean_statistic(resample[None].astype(np.float32))[1]
+            gradient = shell.landscape.whole(resample[None].astype(np.float32))[1]
             modes += find_modes(shell.landscape, shell.level, gradient)
         return modes
 

@@ -50,8 +50,8 @@ class Shell:
     def around(cls, mode: Mode) -> "Shell":
         landscape, offset, linear = mode.landscape, mode.offset, float(mode.residual @ mode.means)
         radius = math.sqrt(max(mode.level - offset - linear, 0.01 * landscape.eigenvalues.sum(), 1e-6))
-        theta = mode.theta * _relief(landscape.eigenvalues, mode.level - landscape.centre)
-        noise = math.sqrt(2 * landscape.missed_square) + 0.1 * min(1 / theta, mode.spread)
+        theta = mode.theta * _relief(landscape, mode.level - landscape.centre)
+        noise = math.sqrt(2 * landscape.missed @ landscape.variance) + 0.1 * min(1 / theta, mode.spread)
         return cls(landscape, mode.level, theta, mode.residual, radius, linear, offset, noise, mode.spread)
 
     @property
@@ -139,8 +139,9 @@ class Shell:
         return np.concatenate([self.landscape.features, self.residual[None]])
 
 
-def _relief(eigenvalues: Floats, rise: float) -> float:
+def _relief(landscape: Landscape, rise: float) -> float:
     """The share of the mean field's θ that is needed, given that the features' scatter raises T too."""
+    eigenvalues, own = landscape.eigenvalues, 1 - landscape.lift
     shares = 1 - np.geomspace(0.95, 1e-3, 64)
     rises = (eigenvalues / (1 - np.outer(shares, eigenvalues))).sum(axis=1) - eigenvalues.sum()
-    return float(np.interp(rise, rises, shares))
+    return own * float(np.interp(rise / own, rises, shares))

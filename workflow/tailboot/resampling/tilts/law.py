@@ -72,6 +72,12 @@ class Law(ABC):
         products: Floats = np.vecdot(self.variance(means) * self.centred(means, a), b)
         return products
 
+    def unit_sums(self, values: Floats) -> Floats:
+        """At each site, the sum over its unit's sites."""
+        if self.rows == 1:
+            return values
+        return np.tile(values.reshape(*values.shape[:-1], self.rows, -1).sum(axis=-2), self.rows)
+
     def cell_sums(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.edges[:-1], axis=-1)
 

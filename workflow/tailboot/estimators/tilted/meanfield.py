@@ -1,0 +1,126 @@
+"""One kernel's T over the means of tilted laws: its value, its gradient, and its curvature at the null."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tailboot.arrays import Floats, Ints
+from tailboot.estimators.tilted.siteform import SiteForm
+from tailboot.kernels.gram import DenseGram, FactoredGram
+
+FEW_STRATA = 16
+
+
+class MeanField:
+    def __init__(self, form: SiteForm, kernel: int) -> None:
+        self.form, self.law, self._kernel = form, form.law, kernel
+        self._blocks = form.blocks(kernel)
+        self._gram = form.null.grams[self._blocks[0]]
+        self._self_pairs = np.tile(self._centred_diagonal(), self.law.rows)
+        centre, slope, by_block = self._expand(self.law.null_mean[None])
+        self.centre, self.slope = float(centre[0]), slope[0]
+        amplitudes = self._leading_amplitudes(by_block[0])
+        sketch = self._gram.sketch
+        size = np.abs(sketch.rows[:16] if isinstance(sketch, DenseGram) else sketch.diagonal).max()
+        # `curve` is divided by this, which keeps it within single precision's range.
+        self.scale = float(max(np.abs(amplitudes).max(initial=0) ** 2 * size, 1e-290))
+        self._amplitudes = np.asarray(amplitudes / np.sqrt(self.scale), np.float32)
+
+    def expand(self, means: Floats) -> tuple[Floats, Floats]:
+        """The mean of T over independent sites with these means, and its gradient."""
+        return self._expand(means)[:2]
+
+    def curve(self, changes: Floats) -> Floats:
+        """Half of T's second derivative, applied to changes of z, over `scale`."""
+        law, form, result = self.law, self.form, np.zeros_like(changes)
+        for amplitude in self._amplitudes:
+            amounts = changes * amplitude
+            y = form.by_point(amounts)
+            if form.null.form.weighted:  # Each sample is divided by its own total weight.
+                y -= np.outer(y @ form.weights, self._evenly).astype(np.float32)
+            pull = self._gram.sketch.apply(y)
+            if form.null.form.weighted:
+                pull -= np.outer(pull @ self._evenly, form.weights).astype(pull.dtype)
+            pull = pull.astype(np.float32, copy=False).take(form.site_point, axis=1)
+            if law.exclusive:
+                pull -= law.unit_sums(amounts) * self._sketched_pairs
+            result += pull * amplitude
+        return result
+
+    def _expand(self, means: Floats) -> tuple[Floats, Floats, Floats]:
+        """T at the mean, plus what the scatter of each unit adds through its pairing with itself."""
+        values, gradient, by_block = self.form.expand(self._kernel, means)
+        for block in self._blocks:
+            amplitude, factor = self.form.amplitude[block], by_block[:, [block]]
+            slope = np.broadcast_to(amplitude**2 * self._self_pairs, means.shape)
+            if self.law.exclusive:
+                own = self.law.unit_sums(means * amplitude) * (amplitude * self._self_pairs)
+                slope = slope - own
+                gradient -= factor * own
+            values += factor[:, 0] * np.vecdot(slope, means)
+            gradient += factor * slope
+        return values, gradient, by_block
+
+    @cached_property
+    def _copies(self) -> Floats:
+        """The events that each unit stands for."""
+        by_unit = self.law.null_mean.reshape(self.law.rows, -1).sum(axis=0, dtype=float)
+        return np.ones(len(by_unit)) if self.law.exclusive else by_unit
+
+    @cached_property
+    def _evenly(self) -> Floats:
+        """Counts spread over the whole pool, with a total weight of one."""
+        counts = np.bincount(self.law.point, self._copies, self.form.null.points)
+        return np.asarray(counts / (counts @ self.form.weights))
+
+    @cached_property
+    def _sketched_pairs(self) -> Floats:
+        """A sketch lacks part of each event's pairing with itself."""
+        lacking = (self._gram.diagonal - self._gram.sketch.diagonal)[self.form.site_point]
+        pairs = self._self_pairs
+        return (pairs if self._gram.sketch is self._gram else np.maximum(pairs - lacking, 0)).astype(
+            np.float32
+        )
+
+    def _centred_diagonal(self) -> Floats:
+        """K's diagonal at each unit, less the terms in one event alone, which its stratum cannot see."""
+        law, weights, copies = self.law, self.form.weights[self.law.point], self._copies
+        # U-centring (Székely and Rizzo 2014) leaves an event's pairing with itself out of the means.
+        own, diagonal = float(law.exclusive), self._gram.diagonal[law.point]
+        sums = self._stratum_sums() - own * diagonal
+        size, weight, total = (
+            np.repeat(np.add.reduceat(copies * values, law.strata[:-1]), np.diff(law.strata))
+            for values in (1, weights, sums)
+        )
+        # The weights of a small stratum may cancel.
+        mean_weight = np.maximum(np.abs(weight / size), 0.1 * np.abs(weights).mean())
+        offset = sums - weights * total / (2 * mean_weight * np.maximum(size - own, 1))
+        offset = np.where(size > 2 * own, offset / (mean_weight * np.maximum(size - 2 * own, 1)), sums / 2)
+        return np.asarray(diagonal - 2 * weights * offset)
+
+    def _stratum_sums(self) -> Floats:
+        """The sum of K between each unit and those of its stratum."""
+        strata = map(slice, self.law.strata[:-1], self.law.strata[1:])
+        members = [(self.law.point[units], self._copies[units]) for units in strata]
+        if len(members) > FEW_STRATA:
+            return np.concatenate([self._within(points, copies) for points, copies in members])
+        sums = self._gram.apply(np.array([np.bincount(*own, self.form.null.points) for own in members]))
+        return np.concatenate([row[points] for row, (points, _) in zip(sums, members, strict=True)])
+
+    def _within(self, points: Ints, copies: Floats) -> Floats:
+        gram = self._gram.sketch
+        if isinstance(gram, DenseGram):
+            return np.asarray(gram.rows[points[:, None], points] @ copies)
+        assert isinstance(gram, FactoredGram)
+        rows = gram.single[points].astype(float)
+        lacking = self._gram.diagonal[points] - np.vecdot(rows, rows)
+        return np.asarray(rows @ (copies @ rows) + copies * lacking)
+
+    def _leading_amplitudes(self, by_block: Floats) -> Floats:
+        """Mixtures of the blocks whose squares make up all of the curvature that matters."""
+        blocks = self.form.amplitude[self._blocks]
+        values, vectors = np.linalg.eigh((blocks * self.law.variance(self.law.null_mean)) @ blocks.T)
+        vectors, roots = vectors[:, values > 1e-12 * values[-1]], np.sqrt(values[values > 1e-12 * values[-1]])
+        sizes, mixes = np.linalg.eigh(((vectors * roots).T * by_block[self._blocks]) @ (vectors * roots))
+        leading = sizes > 0.02 * sizes.max(initial=0)
+        return np.asarray(((vectors / roots) @ mixes[:, leading] * np.sqrt(sizes[leading])).T @ blocks)
