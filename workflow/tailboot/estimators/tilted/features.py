@@ -84,7 +84,9 @@ def find_features(field: MeanField) -> Features:
 
 def _bulk_depth(noise: Floats, once: Floats, twice: Floats, variance: Floats) -> float:
     """How far below zero most eigenvalues lie: the lower node of Gauss's rule for their first moments."""
-    total, second, third = (float(np.vdot(a * variance, b)) for a, b in ((noise, noise), (once, once), (once, twice)))
+    total, second, third = (
+        float(np.vdot(a * variance, b)) for a, b in ((noise, noise), (once, once), (once, twice))
+    )
     skew = third / (second + 1e-30)
     return (math.sqrt(skew**2 + 4 * second / (total + 1e-30)) - skew) / 2
 

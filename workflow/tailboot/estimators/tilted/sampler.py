@@ -34,7 +34,7 @@ from tailboot.runtime.workers import OutOfTime, Workers
 
 BULK_DRAWS, BULK_HITS = 64, 4  # With this many hits, p is large enough to need no tilt.
 EVENTS_TRIED, MORE_EVENTS_TRIED = 4, 16
-ATTEMPTS = 3
+ATTEMPTS = 2
 FEWEST_TERMS = 40  # Effective ones. Fewer leave the error itself too uncertain.
 PATIENCE = 12  # A run may take this many times its planned length.
 MOST_GROUPS = 16

@@ -16,11 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tailboot.arrays import Floats
+from tailboot.estimators.tilted.features import MOST_FEATURES
 from tailboot.estimators.tilted.landscape import Landscape
 from tailboot.estimators.tilted.modes import Mode
 from tailboot.estimators.tilted.sphere import Cap, draw_around, log_densities, log_mean_exp, unit
 from tailboot.resampling.tilts.law import Tilt
 from tailboot.runtime.streams import State
+
+_NOISE = np.random.default_rng(0).standard_normal((4, MOST_FEATURES))
 
 
 class Draws(NamedTuple):
@@ -113,12 +116,16 @@ class Shell:
     def with_cap(self, direction: Floats, least_curvature: float = 0.0) -> "Shell":
         """With a cap of M's own curvature, one step uphill from a direction."""
         law, features = self.landscape.law, self.landscape.features
-        centre = unit(self.tilt(direction[None]).means[0] @ features.T.astype(float))
-        tilt = self.tilt(centre[None])
-        means = tilt.means[0]
-        scattered = law.centred(means, features) * np.sqrt(np.maximum(law.variance(means), 0))
+        centre = unit((features @ self.tilt(self._around(direction, 2)).means.mean(axis=0)).astype(float))
+        typical = self._around(centre, 4)
+        tilt = self.tilt(typical)
+        # M's curvature, averaged over where the draws will be.
+        means, variance = tilt.means.mean(axis=0), law.variance(tilt.means).mean(axis=0)
+        scattered = law.centred(means, features) * np.sqrt(np.maximum(variance, 0))
         bend = -(self.rho**2) * (scattered @ scattered.T).astype(float)
-        bend[np.diag_indices_from(bend)] += self.rho * float(features @ means @ centre)
+        bend[np.diag_indices_from(bend)] += self.rho * float(
+            features @ means @ centre / (typical[0] @ centre)
+        )
         tangent = np.eye(self.dimension) - np.outer(centre, centre)
         # The centre is marked by a curvature below all others, so that it comes out as the first axis.
         mark = (np.abs(bend).sum() + 1) * np.outer(centre, centre)
@@ -126,9 +133,18 @@ class Shell:
         curvatures = np.maximum(curvatures, least_curvature)
         curvatures[0] = 0
         cap = Cap.of(centre, axes, curvatures)
-        masses = (*self.cap_masses, float(tilt.log_m[0]) + cap.log_width)
+        height = float(np.mean(tilt.log_m + (typical @ axes) ** 2 @ curvatures / 2))
+        masses = (*self.cap_masses, height + cap.log_width)
         log_mass = np.logaddexp.reduce(masses) + self.log_base - math.log1p(2.5 * self.theta * self.spread)
         return replace(self, caps=(*self.caps, cap), cap_masses=masses, log_mass=float(log_mass))
+
+    def _around(self, centre: Floats, pairs: int) -> Floats:
+        """Opposite pairs of directions, as far from the centre as draws will be. With many features that is far."""
+        scatter = 2 * self.theta / (1 - 0.6 * min(1, 2 * self.theta) * self.landscape.eigenvalues)
+        noise = _NOISE[:pairs, : self.dimension] * np.sqrt(scatter)
+        noise = unit(noise - np.outer(noise @ centre, centre))
+        aside = min((scatter.sum() - scatter @ centre**2) / self.rho**2, 0.9)
+        return np.asarray(math.sqrt(1 - aside) * centre + math.sqrt(aside) * np.concatenate([noise, -noise]))
 
     def _project(self, resamples: Floats) -> tuple[Floats, Floats]:
         projected = (resamples @ self._projection.T).astype(float)

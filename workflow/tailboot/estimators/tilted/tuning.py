@@ -13,7 +13,7 @@ from tailboot.estimators.tilted.proposal import KEPT_QUANTILE, Proposal, Survivo
 from tailboot.estimators.tilted.shell import Draws, Shell
 from tailboot.runtime.streams import Stream
 
-MOST_ROUNDS = 10
+MOST_ROUNDS = 8
 DIRECTIONS, CHOSEN, REPEATS, SUMMED = 160, 24, 3, 12
 LEAST_EFFICIENCY = 0.12  # Of the directions: their effective number over their number.
 
@@ -63,7 +63,7 @@ def _round(
             - pilot.draws.guess[::REPEATS][own[at]]
         )
         errors = errors[np.isfinite(errors + pilot.draws.log_weight[::REPEATS][own[at]])]
-        return _adjusted(shell, pilot, log_shares[at], errors)
+        return _adjusted(shell, pilot, log_shares[at], errors, proposal.log_mass)
 
     unsettled, strays = set(), []
     for index, (shell, settled, fields) in zip(
@@ -114,7 +114,9 @@ def _firsts(index: int, pilot: _Pilot) -> Survivors:
     return Survivors(np.full(count, index), np.arange(count), *rest)
 
 
-def _adjusted(shell: Shell, pilot: _Pilot, log_shares: Floats, errors: Floats) -> tuple[Shell, bool, Floats]:
+def _adjusted(
+    shell: Shell, pilot: _Pilot, log_shares: Floats, errors: Floats, log_p: float
+) -> tuple[Shell, bool, Floats]:
     """The corrected shell, whether it was good already, and fields towards modes of another strength."""
     shift = float(np.median(errors)) if len(errors) else 0.0
     noise = float(np.sqrt(np.mean((errors - shift) ** 2))) if len(errors) > 3 else shell.noise
@@ -158,7 +160,8 @@ def _adjusted(shell: Shell, pilot: _Pilot, log_shares: Floats, errors: Floats) -
             False,
             fields,
         )
-    if efficiency > LEAST_EFFICIENCY or len(shell.caps) >= MOST_CAPS:
+    # A shell that holds little of p can afford to be less efficient.
+    if efficiency > LEAST_EFFICIENCY * math.exp(min(log_mass - log_p + 1, 0)) or len(shell.caps) >= MOST_CAPS:
         return shell, True, fields
     for row in np.argsort(-masses * pilot.chance)[:3]:
         shell = shell.with_cap(pilot.directions[row], least_curvature=3.0)
