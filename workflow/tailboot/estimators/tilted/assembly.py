@@ -55,7 +55,8 @@ def _mismatch(shell: Shell, own: Shell, mode: Mode) -> float:
 
 
 def _serves(shell: Shell, direction: Floats) -> bool:
-    """Whether a direction's M/q is no worse than at the centre of the heaviest cap."""
-    directions = np.array([direction, shell.caps[int(shell.cap_shares.argmax())].centre])
+    """Whether M/q near a direction is no worse than near the centre of the heaviest cap."""
+    centre = shell.caps[int(shell.cap_shares.argmax())].centre
+    directions = np.concatenate([shell.near(direction, 1), shell.near(centre, 1)])
     worth = shell.tilt(directions).log_m - shell.log_density(directions)
-    return bool(worth[0] < worth[1] + 0.8)
+    return bool(worth[:2].mean() < worth[2:].mean() + 0.8)

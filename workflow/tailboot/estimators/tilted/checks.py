@@ -19,7 +19,7 @@ _PROBES = 3
 
 
 def heavy_tailed(terms: Floats, precision: float) -> bool:
-    """Whether a longer run might meet terms that change the sum. A fitted shape is noisy, so one must be large too."""
+    """Whether unseen terms might change the sum. A fitted shape is noisy, so one term must be large too."""
     return bool(terms.max() > 0.3 * precision and pareto_shape(terms) > HEAVY_SHAPE)
 
 
@@ -99,7 +99,7 @@ def log_local_mass(modes: Sequence[Mode]) -> float:
 
 
 def _unfeatured(mode: Mode) -> bool:
-    """Whether a good part of the pull towards it is its own, so that no direction among the features leads there."""
+    """Whether so much of the pull towards it is its own that no direction leads there."""
     landscape = mode.landscape
     linear = landscape.slope - landscape.featured(landscape.law.null_mean[None])[1][0]
     return bool(mode.theta * landscape.size(mode.residual - linear) > 0.4 * landscape.size(mode.field))

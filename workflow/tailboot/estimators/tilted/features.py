@@ -13,7 +13,11 @@ from tailboot.arrays import Floats
 from tailboot.estimators.tilted.meanfield import MeanField
 
 FIRST_FEATURES, FEWEST_FEATURES, MOST_FEATURES = 32, 16, 320
-LEFT_OUT = 0.08  # The Σ(λ/λ₁)² that features may leave out. The variance grows as the exponential of half.
+
+
+def _may_leave_out(count: Floats | int) -> Floats:
+    """Of Σ(λ/λ₁)². The variance grows as the exponential of half of that, and the cost with the count."""
+    return np.asarray(0.06 + count / 300)
 
 
 class Features(NamedTuple):
@@ -61,16 +65,16 @@ def find_features(field: MeanField) -> Features:
         if (
             len(values) < count
             or count >= min(MOST_FEATURES, freedom / 2)
-            or count * last * abs(last) < 2 * LEFT_OUT
+            or count * last * abs(last) < 2 * _may_leave_out(count)
         ):
             break
         count = min(MOST_FEATURES, 2 * count + 16 * (last > 0.2))
 
     raised = np.maximum(values - excluded + lifts, 0) / values[0]
-    needed = np.count_nonzero(np.cumsum(raised[::-1] ** 2) > LEFT_OUT)
+    needed = np.count_nonzero(np.cumsum(raised[::-1] ** 2)[::-1] > _may_leave_out(np.arange(len(raised))))
     # A vector that mixes positive and negative eigenvalues would make far too large a feature.
     sound = (raised > 0.01) & (values**2 > 0.25 * np.vecdot(pulled * variance, pulled))
-    kept = np.union1d([0], np.flatnonzero(sound)[: max(FEWEST_FEATURES, needed + needed // 4)])
+    kept = np.union1d([0], np.flatnonzero(sound)[: max(FEWEST_FEATURES, needed + 4)])
     raised = np.maximum(values[kept] - excluded + lifts[kept[-1]], 0.005 * values[0])
     rows = pulled[kept] * (np.sqrt(raised / raised[0]) / values[kept]).astype(np.float32)[:, None]
 

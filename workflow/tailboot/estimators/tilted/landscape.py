@@ -1,6 +1,6 @@
 """One kernel's T as the sampler sees it: |Fz|² for a few features F, and a linear rest.
 
-Values are in units of the features' largest eigenvalue. Nothing here need be accurate: it only aims the draws.
+Values are in units of the largest eigenvalue. Nothing here need be accurate: it only aims the draws.
 """
 
 import numpy as np

@@ -116,8 +116,8 @@ class Shell:
     def with_cap(self, direction: Floats, least_curvature: float = 0.0) -> "Shell":
         """With a cap of M's own curvature, one step uphill from a direction."""
         law, features = self.landscape.law, self.landscape.features
-        centre = unit((features @ self.tilt(self._around(direction, 2)).means.mean(axis=0)).astype(float))
-        typical = self._around(centre, 4)
+        centre = unit((features @ self.tilt(self.near(direction, 2)).means.mean(axis=0)).astype(float))
+        typical = self.near(centre, 4)
         tilt = self.tilt(typical)
         # M's curvature, averaged over where the draws will be.
         means, variance = tilt.means.mean(axis=0), law.variance(tilt.means).mean(axis=0)
@@ -138,8 +138,8 @@ class Shell:
         log_mass = np.logaddexp.reduce(masses) + self.log_base - math.log1p(2.5 * self.theta * self.spread)
         return replace(self, caps=(*self.caps, cap), cap_masses=masses, log_mass=float(log_mass))
 
-    def _around(self, centre: Floats, pairs: int) -> Floats:
-        """Opposite pairs of directions, as far from the centre as draws will be. With many features that is far."""
+    def near(self, centre: Floats, pairs: int) -> Floats:
+        """Opposite pairs of directions, as far from the centre as draws will be."""
         scatter = 2 * self.theta / (1 - 0.6 * min(1, 2 * self.theta) * self.landscape.eigenvalues)
         noise = _NOISE[:pairs, : self.dimension] * np.sqrt(scatter)
         noise = unit(noise - np.outer(noise @ centre, centre))
