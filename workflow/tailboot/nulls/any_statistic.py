@@ -105,14 +105,15 @@ class StatisticNull:
         if not self.evaluator.vectorized or most < 2:
             return self
         null = self
-        for rows in (min(len(singly), most), min(1024, most)):
+        # Larger batches show the pace without the cost of a call, or of a busy moment.
+        for rows in sorted({min(size, most) for size in (len(singly), 256, 2048)}):
             orders, start = next(drawn_orders(self.scheme, rows, stream, rows)), time.perf_counter()
             values = self.evaluator.together(orders, self.tolerance / 4)
             seconds, known = time.perf_counter() - start, min(rows, len(singly))
             if values is None or not np.allclose(values[:known], singly[:known], 1e-9, self.tolerance / 4):
                 return self
             null = replace(self, batches=True, seconds_each=seconds / rows)
-            if seconds > _BRIEF_SECONDS / 8:
+            if seconds > min(2 * _BRIEF_SECONDS, self.workers.seconds_left / 80):
                 break
         return null
 
