@@ -45,6 +45,7 @@ bench: .venv/peers
 calibrate: setup
 	$(RUN) benchmarks.calibration $(ARGS)
 	$(RUN) benchmarks.approximations
+	$(RUN) benchmarks.bounds
 
 setup: .venv/installed
 

@@ -87,7 +87,7 @@ def test_p_is_not_zero_when_no_resample_reaches_the_observed_value(rng):
     result = energy_test(rng.normal(size=40), rng.normal(9, size=40), method="plain", max_seconds=0.3, rng=0)
     assert result.upper_bound
     assert not result.converged
-    assert 1e-10 < result.pvalue <= 1
+    assert 2 / math.comb(80, 40) <= result.pvalue < 1e-10
 
 
 @pytest.mark.parametrize(

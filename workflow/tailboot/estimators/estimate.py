@@ -74,21 +74,25 @@ class Estimate:
     evaluations: int = 0  # Of the statistic, tuning included.
     converged: bool = True
     upper_bound: bool = False
+    guess: float = 0.0  # Beside a bound, an unchecked ln p. It may choose a method, and is never reported.
     approximate: bool = False
     warnings: tuple[str, ...] = ()
     statistic: tuple[float, float] | None = None  # The observed T and its error, if the estimator found them.
     histories: tuple[Floats, ...] = field(default=(), repr=False)
 
 
-def bound(method: str, log_bound: float, rough_log_p: float, reason: str, evaluations: int) -> Estimate:
-    """An upper bound on p, whose error reaches down to an unverified estimate."""
+def bound(
+    method: str, log_bound: float, guess: float, reason: str, evaluations: int, log_least: float = -math.inf
+) -> Estimate:
+    """An upper bound on p. Its error reaches down to a lower limit on p, if one is known."""
     log_bound = min(log_bound, 0.0)
     return Estimate(
         method,
         log_bound,
-        max(LN10, log_bound - rough_log_p),
+        max(log_bound - log_least, 0.0),
         evaluations=evaluations,
         converged=False,
         upper_bound=True,
+        guess=guess,
         warnings=(f"{reason}; the p-value is an upper bound",),
     )

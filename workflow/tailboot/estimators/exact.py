@@ -74,7 +74,7 @@ def exact_tail(null: Enumerable, goal: Goal, workers: Workers, ties: Ties | None
     except OutOfTime:
         unseen = max(-math.expm1(_log_total(log_mass)), 1e-9)
         limit = math.log(math.exp(log_p) + unseen)
-        return bound("exact", limit, max(log_p, limit - 10), "max_seconds ended the enumeration", states)
+        return bound("exact", limit, log_p, "max_seconds ended the enumeration", states, log_p)
 
     tail = np.logaddexp.accumulate(log_mass[::-1])[::-1]
     curve = TailCurve.from_logs(values, tail - tail[0], np.zeros(len(tail)))

@@ -18,6 +18,7 @@ from tailboot.runtime.workers import OutOfTime, Workers
 FEWEST_DRAWS = 1000
 FEWEST_HITS = 30  # Below this, a count's error is too lopsided to be called one sigma.
 MOST_DRAWS = 10**10
+MISS = 1e-6  # How often a limit from plain draws may be wrong.
 
 
 class Plain(Estimator):
@@ -29,11 +30,15 @@ class Plain(Estimator):
     def seconds(self, question: Question, depth: float) -> float:
         if self.refusal(question):
             return math.inf
-        sizes, draws = Sizes.of(question), FEWEST_DRAWS + math.exp(min(depth, 100)) / question.precision**2
-        return draws * (10 * sizes.events + 0.12 * sizes.points * sizes.row) * 1e-9 * (1 + sizes.streamed)
+        draws = FEWEST_DRAWS + math.exp(min(depth, 100)) / question.precision**2
+        return draws * draw_seconds(Sizes.of(question))
 
     def run(self, question: Question) -> Estimate:
         return plain_tail(question.subject.null, question.goal, question.stream, question.workers)
+
+
+def draw_seconds(sizes: Sizes) -> float:
+    return (10 * sizes.events + 0.12 * sizes.points * sizes.row) * 1e-9 * (1 + sizes.streamed)
 
 
 def draw_many(null: Null, count: int, stream: Stream, workers: Workers) -> Floats:
@@ -50,8 +55,12 @@ def draw_many(null: Null, count: int, stream: Stream, workers: Workers) -> Float
 
 
 def log_upper_limit(hits: int, draws: int) -> float:
-    """The Clopper-Pearson limit on ln p at 99% confidence."""
-    return 0.0 if hits == draws else math.log(betaincinv(hits + 1, draws - hits, 0.99))
+    """Clopper and Pearson's limit on ln p."""
+    return 0.0 if hits == draws else math.log(betaincinv(hits + 1, draws - hits, 1 - MISS))
+
+
+def log_lower_limit(hits: int, draws: int) -> float:
+    return math.log(betaincinv(hits, draws - hits + 1, MISS)) if hits else -math.inf
 
 
 def plain_tail(null: Null, goal: Goal, stream: Stream, workers: Workers) -> Estimate:
@@ -88,5 +97,6 @@ def plain_tail(null: Null, goal: Goal, stream: Stream, workers: Workers) -> Esti
     reason = f"{'max_seconds' if workers.expired else 'the draw limit'} ended the run at {draws:,} resamples"
     if hits < FEWEST_HITS:
         reason += f", of which {hits} reached the observed value"
-        return replace(bound("plain", log_upper_limit(hits, draws), log_p, reason, draws), curve=curve)
+        most, least = log_upper_limit(hits, draws), log_lower_limit(hits, draws)
+        return replace(bound("plain", most, log_p, reason, draws, least), curve=curve)
     return replace(estimate, converged=False, warnings=(f"{reason}, short of the precision",))

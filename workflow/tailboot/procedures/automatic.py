@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from tailboot.errors import InputError
+from tailboot.estimators.bounds.bracket import bracketed
 from tailboot.estimators.chain.learnt import Chain
 from tailboot.estimators.estimate import Estimate
 from tailboot.estimators.exact import Exact
@@ -37,7 +38,8 @@ def check_method(method: str, question: Question) -> None:
 
 def answer(method: str, question: Question) -> Estimate:
     check_method(method, question)
-    return ESTIMATORS[method].run(question) if method in ESTIMATORS else _automatic(question)
+    estimate = ESTIMATORS[method].run(question) if method in ESTIMATORS else _automatic(question)
+    return estimate if question.curve_only else bracketed(estimate, question)
 
 
 def _automatic(question: Question) -> Estimate:
@@ -91,7 +93,6 @@ def _walk(question: Question) -> Estimate:
         estimate = PLAIN.run(plainly)
     else:
         estimate = CHAIN.run(question)
-        within_reach = estimate.log_p - estimate.log_error > math.log(PLAIN_RESCUE)
-        if not estimate.converged and not question.workers.expired and within_reach:
+        if estimate.upper_bound and not question.workers.expired and estimate.guess > math.log(PLAIN_RESCUE):
             estimate = PLAIN.run(plainly)
     return replace(estimate, evaluations=estimate.evaluations + len(pilot))

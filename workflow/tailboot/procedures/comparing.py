@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from tailboot.estimators.bounds.bracket import bracketed
 from tailboot.estimators.estimate import Estimate, bound
 from tailboot.estimators.interface import Question
 from tailboot.kernels.matrices import Matrices
@@ -22,7 +23,7 @@ def compare(method: str, question: Question, deltas: Sequence[float | None]) -> 
         estimate, observation = _describe(comparison, estimate, deltas)
     except OutOfTime:
         estimate = bound(method, 0.0, 0.0, "max_seconds ended the run while it summed over the events", 0)
-        observation = _first_look(comparison, deltas)
+        estimate, observation = bracketed(estimate, question), _first_look(comparison, deltas)
     if comparison.matrices.hurried:
         rough = "max_seconds left T to be estimated from part of the pairs; statistic_error gives its error"
         estimate = replace(estimate, converged=False, warnings=(*estimate.warnings, rough))

@@ -16,7 +16,7 @@ from tailboot.arrays import Floats, Ints
 from tailboot.estimators.chain.bridging import with_bridge
 from tailboot.estimators.chain.ladder import Climber, Ladder
 from tailboot.estimators.chain.tours import Batch, Tours, arrivals
-from tailboot.estimators.estimate import LN10, Estimate, Goal, TailCurve, bound
+from tailboot.estimators.estimate import Estimate, Goal, TailCurve, bound
 from tailboot.estimators.interface import Estimator, Question
 from tailboot.estimators.plain import draw_many, log_upper_limit
 from tailboot.estimators.sizes import Sizes, memory_refusal
@@ -249,8 +249,6 @@ class _Run:
 
     def _plain_bound(self, reason: str) -> Estimate:
         limit = log_upper_limit(int((self._bulk >= self._goal.threshold).sum()), len(self._bulk))
-        if self._rough_log_p < limit - LN10:
-            reason += f" (unchecked, log10 p is about {self._rough_log_p / LN10:.0f} or lower)"
         return bound("chain", limit, self._rough_log_p, reason, self._steps)
 
 

@@ -1,0 +1,205 @@
+"""A bound never falls below the exact tail, and is worth having."""
+
+import itertools
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import truth
+from benchmarks.exact_cases import KINDS, exact_case
+from tailboot import energy_test, tail_probability
+from tailboot.estimators.bounds import bracket, geometry
+from tailboot.estimators.bounds.cells import Cells
+from tailboot.estimators.bounds.inequalities import label_variance
+from tailboot.estimators.bounds.two_samples import Splits
+from tailboot.events.pool import Pool
+from tailboot.kernels.functions import Euclidean, Gaussian, Laplace, Logarithmic, SquaredEuclidean
+from tailboot.runtime.workers import Workers
+
+KERNELS = [Gaussian(0.3), Gaussian(3), Laplace(1), Euclidean(), SquaredEuclidean(), Logarithmic(0.05)]
+
+
+def wavy(a, b):
+    """Far from definite."""
+    return np.cos(3 * truth.distances(a, b))
+
+
+def hurried(x, y, **options):
+    result = energy_test(x, y, **{"method": "chain", "max_seconds": 1e-9, "rng": 0, "threads": 1, **options})
+    assert (result.upper_bound, result.converged) == (True, False)
+    return result
+
+
+def assert_brackets(result, log10_pvalue):
+    assert (
+        result.log10_pvalue - result.log10_pvalue_error - 1e-9 <= log10_pvalue <= result.log10_pvalue + 1e-9
+    )
+
+
+@pytest.fixture(params=["pairs", "landmarks"])
+def route(request, monkeypatch):
+    """The inequalities alone, with no plain draws, by each route to the geometry."""
+    monkeypatch.setattr(bracket, "MOST_DRAWS", 0)
+    if request.param == "landmarks":
+        monkeypatch.setattr(bracket, "PAIR_SECONDS", 0)
+    return request.param
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_exact_tails_lie_between_the_limits(kind, monkeypatch):
+    monkeypatch.setattr(bracket, "MOST_DRAWS", 0)
+    shares = []
+    for index in range(6):
+        x, y, options, exact = exact_case(kind, index)
+        for seconds in (0, 1):
+            monkeypatch.setattr(bracket, "PAIR_SECONDS", seconds)
+            result = hurried(x, y, **options)
+            assert_brackets(result, exact.log10_pvalue)
+        shares.append(result.log10_pvalue / exact.log10_pvalue)
+    assert max(shares) > 0.25
+
+
+@pytest.mark.parametrize("trial", range(28))
+def test_every_level_of_a_small_continuous_pool(trial, monkeypatch):
+    rng, kernel = np.random.default_rng(trial), [*KERNELS, wavy][trial % 7]
+    size, n = [(16, 8), (18, 5), (40, 3), (16, 8)][trial // 7]
+    events = (
+        rng.standard_t(3, (size, 1 + trial % 3)) * rng.choice([0.05, 1]) + 3 * (np.arange(size) < n)[:, None]
+    )
+    batches = np.arange(size) % rng.choice([2, 4, 8]) if trial >= 21 else np.zeros(size, int)
+    events += rng.choice([0, 1]) * batches[:, None]
+    z = np.zeros((math.comb(size, n), size))
+    np.put_along_axis(z, np.array(list(itertools.combinations(range(size), n))), 1, axis=1)
+    in_batch = np.eye(batches.max() + 1)[batches]
+    z = z[(z @ in_batch == z[0] @ in_batch).all(axis=1)]
+    k, m = kernel(events, events) * (1 - np.eye(size)), size - n
+    xx, yy, xy = (((a @ k) * b).sum(axis=1) for a, b in ((z, z), (1 - z, 1 - z), (z, 1 - z)))
+    t = xx / (2 * n * (n - 1)) + yy / (2 * m * (m - 1)) - xy / (n * m)
+
+    null = Splits(Cells.of(Pool.of([events[:n], events[n:]], batches=batches)))
+    found = [geometry.from_pairs(null.cells, kernel, null.scale, 1, Workers())]
+    assert found[0].observed == pytest.approx(t[0])
+    for name, value in (("WHOLE_SPECTRUM", 0), ("_DIRECTIONS", 3), ("_FEATURE_VALUES", 0)):
+        monkeypatch.setattr(geometry, name, value)
+    found.append(geometry.from_pairs(null.cells, kernel, null.scale, 1, Workers()))
+    if definite := geometry.is_definite(kernel):
+        found.append(geometry.from_landmarks(null.cells, kernel, null.scale))
+    assert all(own.observed <= t[0] for own in found)
+    for level in np.sort(t)[-np.unique(np.geomspace(1, len(t), 12).astype(int))]:
+        for own in found:
+            assert null.log_tail(own, level - 1e-12, definite) >= math.log((t >= level - 1e-12).mean()) - 1e-9
+
+
+@pytest.mark.parametrize("kernel", [*KERNELS, wavy])
+@pytest.mark.parametrize("strata", [1, 3, 200])
+def test_the_geometry_limits_what_it_says(rng, kernel, strata, monkeypatch):
+    monkeypatch.setattr(geometry, "_BAND", 20_000)
+    monkeypatch.setattr(geometry, "_FEATURE_VALUES", 20_000)
+    events, batches = rng.normal(size=(480, 3))[np.r_[:480, :40]], rng.integers(strata, size=520)
+    cells = Cells.of(Pool.of([events[:150], events[150:]], batches=batches))
+    scale, each = Splits(cells).scale, np.repeat(np.arange(len(cells)), cells.copies.astype(int))
+    together = cells.stratum[each] == cells.stratum[each, None]
+    centring = np.eye(len(each)) - together / together.sum(axis=1)
+    k = centring @ kernel(cells.points[each], cells.points[each]) @ centring
+    own = scale[cells.stratum[each]]
+    values = np.maximum(np.linalg.eigvalsh(k * np.outer(own, own))[::-1], 0)
+
+    found = [geometry.from_pairs(cells, kernel, scale, 2, Workers())]
+    assert (found[0].spectrum.values ** 2).sum() == pytest.approx(((k * np.outer(own, own)) ** 2).sum())
+    if geometry.is_definite(kernel):
+        found.append(geometry.from_landmarks(cells, kernel, scale))
+    for limits in found:
+        assert (limits.reach[each] >= k.diagonal() - 1e-9).all()
+        assert limits.spectrum.trace >= values.sum() * (1 - 1e-9)
+        for power in (2, 3, 8):
+            assert (limits.spectrum.values**power).sum() >= (values**power).sum() * (1 - 1e-9)
+
+
+def test_labels_are_sub_gaussian_with_the_stated_variance_and_no_less():
+    t = np.r_[-np.geomspace(1e-2, 40, 400), np.geomspace(1e-2, 40, 400)]
+    for chance in (1e-4, 0.03, 0.4, 0.5, 0.9):
+        needed = 2 * (np.log1p(chance * np.expm1(t)) - chance * t) / t**2
+        assert 0.999 < needed.max() / label_variance(np.array(chance)) < 1 + 1e-9
+
+
+@pytest.mark.parametrize("null", ["permutation", "bootstrap"])
+def test_strata(route, null):
+    counts = {
+        "permutation": ([50, 5, 5], [10, 20, 10], [20, 10, 10], [3, 45, 12]),
+        "bootstrap": ([30, 1], [2, 25]) * 2,
+    }
+    x1, y1, x2, y2 = map(truth.copies, counts[null])
+    x, y = np.r_[x1, x2], np.r_[y1, y2]
+    strata = (np.arange(len(x)) < len(x1), np.arange(len(y)) < len(y1))
+    options = {"delta": 0.5, "strata": strata, "null": null}
+    result = hurried(x, y, **options)
+    assert_brackets(result, energy_test(x, y, method="exact", **options).log10_pvalue)
+    assert result.log10_pvalue < -5
+
+
+def test_matched_pairs_pay_no_factor_for_each_pair(route):
+    x, pairs = np.zeros(300), np.arange(300)
+    y = np.where(pairs < 250, 1.0, 0.0)
+    result = hurried(x, y, delta=0.5, strata=(pairs, pairs))
+    assert_brackets(result, -249 * math.log10(2))
+    assert result.log10_pvalue < -40
+
+
+def test_a_scan(route):
+    x, y = truth.copies([95, 20, 55]), truth.copies([10, 85, 35])
+    result = hurried(x, y, delta=[0.2, 0.5, 2])
+    assert_brackets(result, energy_test(x, y, delta=[0.2, 0.5, 2], method="exact").log10_pvalue)
+    assert result.log10_pvalue < -15
+
+
+def test_a_kernel_that_is_not_definite():
+    x, y = truth.copies([95, 20, 55, 30]), truth.copies([10, 85, 35, 70])
+    result = hurried(x, y, kernel=wavy)
+    assert_brackets(result, energy_test(x, y, kernel=wavy, method="exact").log10_pvalue)
+    assert result.log10_pvalue < -15
+
+
+@pytest.mark.parametrize("method", ["tilted", "chain", "plain", "exact"])
+@pytest.mark.parametrize("a", [[30, 10], [22, 18], [20, 20]])
+def test_weights_fall_back_on_plain_draws(method, a):
+    x, y = truth.copies(a), truth.copies(a[::-1])
+    options = {"delta": 0.5, "weights": (1 + x[:, 0], 1 + y[:, 0])}
+    result, exact = hurried(x, y, method=method, **options), energy_test(x, y, method="exact", **options)
+    assert_brackets(result, exact.log10_pvalue)
+    assert result.pvalue < 1.1 * exact.pvalue + 1e-3
+
+
+def test_the_lower_limit_is_the_chance_of_the_observed_arrangement(rng):
+    x, y = truth.copies([40, 3]), truth.copies([2, 50])
+    chances = {
+        "permutation": stats.hypergeom.pmf(40, 95, 42, 43),
+        "bootstrap": stats.binom.pmf([40, 2], [43, 52], 42 / 95).prod(),
+    }
+    for null, chance in chances.items():
+        result = hurried(x, y, null=null)
+        assert result.log10_pvalue - result.log10_pvalue_error == pytest.approx(math.log10(chance))
+    result = tail_probability(rng.random((2, 20)), lambda a, b: a[0], alternative="less", max_seconds=1e-9)
+    assert result.upper_bound
+    assert result.log10_pvalue - result.log10_pvalue_error == pytest.approx(-math.log10(math.factorial(40)))
+
+
+def test_a_large_pool_is_bounded_without_a_sum_over_its_pairs(rng):
+    x, y = (rng.random((2, 30_000)) < [[0.5], [0.6]]) + rng.normal(0, 1e-6, (2, 30_000))
+    ones = int((x > 0.5).sum()), int((y > 0.5).sum())
+    exact = (math.log(2) + stats.hypergeom.logcdf(ones[0], 60_000, sum(ones), 30_000)) / math.log(10)
+    assert exact < hurried(x, y, delta=0.5).log10_pvalue < 0.9 * exact
+
+
+@pytest.mark.parametrize(
+    ("target", "least", "most"), [("IRF1", -53.6, -43), ("STAT1", -267, -169), ("JAK2", -363, -275)]
+)
+def test_the_screens_strongest_hits(target, least, most):
+    frame = pd.read_parquet(truth.public("papalexi_screen.parquet"))
+    cells = frame.select_dtypes("floating")
+    x, y = (cells[frame["target"] == name] for name in (target, "non-targeting"))
+    result = hurried(x, y, kernel="euclidean", method="auto")
+    assert least < result.log10_pvalue < most
+    assert not any("about" in warning for warning in result.warnings)

@@ -1,0 +1,1 @@
+"""Limits on p that hold when no sampler has converged."""
