@@ -44,6 +44,7 @@ bench: .venv/peers
 
 calibrate: setup
 	$(RUN) benchmarks.calibration $(ARGS)
+	$(RUN) benchmarks.designs
 	$(RUN) benchmarks.approximations
 	$(RUN) benchmarks.bounds
 

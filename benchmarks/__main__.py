@@ -7,7 +7,7 @@ import sys
 
 from tailboot.runtime.cores import available_cores
 
-SECTIONS = ("resampling", "tails", "statistics", "large", "files")
+SECTIONS = ("resampling", "tails", "statistics", "groups", "large", "files")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))

@@ -10,7 +10,7 @@ from checkout import ROOT
 from tailboot.command.main import run
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "reference.md", "bounds.md"])
+@pytest.mark.parametrize("page", ["tutorial.md", "reference.md", "groups.md", "bounds.md"])
 def test_python_examples(page):
     outcome = doctest.testfile(str(ROOT / "docs" / page), module_relative=False, encoding="utf-8")
     assert outcome.attempted > 3

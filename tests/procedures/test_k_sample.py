@@ -193,6 +193,14 @@ def test_factored_dense_and_streamed_matrices(rng, kernel, memory_gib, groups):
     truth.assert_agrees(result, -1, 0.434 * math.sqrt(0.9 / 150))
 
 
+def test_the_chain_follows_a_factor_through_several_groups(rng):
+    labels = np.arange(300) % 6
+    values = rng.normal(size=300) + 0.15 * labels
+    anova = stats.f_oneway(*(values[labels == group] for group in range(6)))
+    result = k_sample_test(values, labels, method="chain", precision=0.15, rng=0)
+    truth.assert_agrees(result, math.log10(anova.pvalue))
+
+
 def test_two_equal_groups_give_the_energy_test(rng):
     events = rng.normal(size=(14, 2)) + (np.arange(14) < 7)[:, None]
     both = k_sample_test(events, np.arange(14) < 7, kernel="gaussian")
