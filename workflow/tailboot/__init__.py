@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from tailboot.procedures.hsic_test import hsic_test
     from tailboot.procedures.k_sample_test import k_sample_test
     from tailboot.procedures.result import Result
+    from tailboot.procedures.screen import screen
     from tailboot.procedures.tail_probability import tail_probability
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "event_contributions",
     "hsic_test",
     "k_sample_test",
+    "screen",
     "tail_probability",
 ]
 
@@ -35,6 +37,7 @@ _HOMES = {
     "event_contributions": "procedures.event_contributions",
     "hsic_test": "procedures.hsic_test",
     "k_sample_test": "procedures.k_sample_test",
+    "screen": "procedures.screen",
     "tail_probability": "procedures.tail_probability",
 }
 

@@ -11,7 +11,7 @@ from tailboot.arrays import Floats
 from tailboot.estimators.estimate import Estimate, Goal, TailCurve, bound
 from tailboot.estimators.interface import Estimator, Question
 from tailboot.estimators.sizes import Sizes, memory_refusal
-from tailboot.resampling.null import Null
+from tailboot.resampling.null import Drawable
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import OutOfTime, Workers
 
@@ -41,7 +41,7 @@ def draw_seconds(sizes: Sizes) -> float:
     return (10 * sizes.events + 0.12 * sizes.points * sizes.row) * 1e-9 * (1 + sizes.streamed)
 
 
-def draw_many(null: Null, count: int, stream: Stream, workers: Workers) -> Floats:
+def draw_many(null: Drawable, count: int, stream: Stream, workers: Workers) -> Floats:
     """Up to `count` independent values of T: fewer only if time runs out."""
 
     def draw(start: int) -> Floats:
@@ -63,11 +63,13 @@ def log_lower_limit(hits: int, draws: int) -> float:
     return math.log(betaincinv(hits, draws - hits + 1, MISS)) if hits else -math.inf
 
 
-def plain_tail(null: Null, goal: Goal, stream: Stream, workers: Workers) -> Estimate:
+def plain_tail(
+    null: Drawable, goal: Goal, stream: Stream, workers: Workers, fewest: int = FEWEST_DRAWS
+) -> Estimate:
     """Draw until the precision is met. The observed split counts as a draw, so p is never 0."""
     levels, reached = np.empty(0), np.empty(0, np.int64)
     draws = hits = 0
-    count = FEWEST_DRAWS
+    count = fewest
     while count and draws < MOST_DRAWS and not workers.expired:
         values = np.sort(draw_many(null, count, stream.child(draws), workers))
         # New levels go above all earlier draws, so the counts so far stay exact.

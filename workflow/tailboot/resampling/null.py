@@ -8,21 +8,28 @@ from tailboot.resampling.scheme import Scheme
 from tailboot.runtime.streams import Stream
 
 
-class Null(Protocol):
-    @property
-    def scheme(self) -> Scheme: ...
+class Drawable(Protocol):
+    """Enough for plain resampling."""
 
     @property
     def tolerance(self) -> float:
         """Values of the statistic that differ by less than this are ties."""
 
     @property
-    def largest_move(self) -> int:
-        """The size beyond which a move's cost grows as fast as its effect."""
-
-    @property
     def batch(self) -> int:
         """How many independent draws make a piece of work that is efficient but brief."""
+
+    def draw(self, count: int, stream: Stream) -> Floats:
+        """The statistic of independent resamples."""
+
+
+class Null(Drawable, Protocol):
+    @property
+    def scheme(self) -> Scheme: ...
+
+    @property
+    def largest_move(self) -> int:
+        """The size beyond which a move's cost grows as fast as its effect."""
 
     @property
     def brief_steps(self) -> int:
@@ -34,9 +41,6 @@ class Null(Protocol):
 
     def new_tracker(self) -> Any:
         """The tables and private working space with which `walk` follows the statistic."""
-
-    def draw(self, count: int, stream: Stream) -> Floats:
-        """The statistic of independent resamples."""
 
     def extreme_orders(self) -> list[Ints]:
         """States far out in different directions, from which to look for modes that a chain has missed."""

@@ -1,0 +1,142 @@
+"""From users' events, frames or AnnData to the checked groups of a screen.
+
+Whatever is derived here depends on the set of rows, never on their order.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tailboot.arrays import Floats, Ints
+from tailboot.defaults import OBSM
+from tailboot.errors import InputError
+from tailboot.events.door import as_events
+from tailboot.events.labels import as_labels
+from tailboot.events.pool import Pool
+from tailboot.events.tables import columns_of, row_count, take_column
+
+MOST_VALUES = 2_000_000_000  # Events times coordinates: 16 GB.
+_SAMPLE = 1500  # As many as a pool's median distance looks at.
+_BAND = 4096
+
+
+class Sample(NamedTuple):
+    events: Floats
+    batches: Ints | None
+
+
+@dataclass(frozen=True)
+class ScreenEvents:
+    events: Floats
+    columns: list[str]
+    labels: list[Any]  # Of the groups, the control included.
+    codes: Ints  # Each row's place in `labels`.
+    control: int
+    batches: Ints | None
+    scaling: tuple[Floats, Floats] | None = None  # The centre and spread of each column.
+
+    @property
+    def tested(self) -> list[int]:
+        return [group for group in range(len(self.labels)) if group != self.control]
+
+    @cached_property
+    def rows(self) -> list[Ints]:
+        """Of each group."""
+        return np.split(np.argsort(self.codes, kind="stable"), np.cumsum(np.bincount(self.codes))[:-1])
+
+    def sample(self, group: int) -> Sample:
+        rows = self.rows[group]
+        events, batches = self.events[rows], None if self.batches is None else self.batches[rows]
+        ranked = np.lexsort([_row_keys(events)] if batches is None else [batches, _row_keys(events)])
+        return Sample(self._scaled(events[ranked]), None if batches is None else batches[ranked])
+
+    def blind_pool(self) -> Pool:
+        """Events spread over the whole screen, chosen without the labels."""
+        count = min(_SAMPLE, len(self.events))
+        rows = self._scrambled[(2 * np.arange(count) + 1) * len(self.events) // (2 * count)]
+        return Pool.of([self._scaled(self.events[rows])])
+
+    def standardized(self) -> "ScreenEvents":
+        columns = (column[self._scrambled] for column in self.events.T)
+        centre, spread = np.array([(own.mean(), own.std() if np.ptp(own) else 1.0) for own in columns]).T
+        return replace(self, scaling=(centre, spread))
+
+    @cached_property
+    def _scrambled(self) -> Ints:
+        """The rows in an order that is as good as random, and that their values alone decide."""
+        return np.argsort(_row_keys(self.events))
+
+    def _scaled(self, events: Floats) -> Floats:
+        return events if self.scaling is None else (events - self.scaling[0]) / self.scaling[1]
+
+
+def screen_events(data: Any, groups: Any, control: Any, strata: Any, obsm: str | None) -> ScreenEvents:
+    data, groups, strata = _separate(data, groups, strata, obsm)
+    columns = columns_of("data", data)
+    width = len(columns) if columns is not None else np.prod(getattr(data, "shape", ())[1:], dtype=float)
+    if row_count(data) * width > MOST_VALUES:
+        raise InputError(f"data holds over {MOST_VALUES:,} values, which is the limit; use fewer coordinates")
+    events = as_events("data", data)
+    codes, labels = as_labels("groups", groups, len(events))
+    place = _find_control(control, labels)
+    if len(labels) < 2:
+        raise InputError(f"every event belongs to the control, {labels[place]!r}; there is no group to test")
+    if np.count_nonzero(codes == place) < 2:
+        raise InputError(f"the control, {labels[place]!r}, has one event; T needs at least two")
+    batches = None
+    if strata is not None:
+        batches, titles = as_labels("strata", strata, len(events))
+        # Numbered as text, so that a file's "10" and an array's 10 lead to the same draws.
+        batches = np.argsort(np.argsort([str(title) for title in titles], kind="stable"))[batches]
+    names = [str(name) for name in columns or range(events.shape[1])]
+    return ScreenEvents(events, names, labels, codes, place, batches)
+
+
+def _separate(data: Any, groups: Any, strata: Any, obsm: str | None) -> tuple[Any, Any, Any]:
+    """The coordinates, groups and strata. The last two may have been given as the names of columns."""
+    keys = [
+        key if isinstance(key, str | int) and not isinstance(key, bool) else None for key in (groups, strata)
+    ]
+    if columns_of("data", data) is None and hasattr(data, "obs") and hasattr(data, "obsm"):
+        entry = OBSM if obsm is None else obsm
+        if entry not in data.obsm:
+            raise InputError(
+                f"data.obsm has no entry {entry!r}; it has {', '.join(map(repr, data.obsm)) or 'none'}; "
+                "name the coordinates with obsm=, or compute principal components first"
+            )
+        title, table, coordinates = "data.obs", data.obs, data.obsm[entry]
+    elif obsm is not None:
+        raise InputError("obsm names an entry of an AnnData, which data is not")
+    else:
+        title, table, coordinates = "data", data, data
+        if (columns := columns_of("data", data)) is not None:
+            coordinates = {key: column for key, column in columns.items() if key is None or key not in keys}
+    groups, strata = (
+        given if key is None else take_column(title, table, key)[0]
+        for key, given in zip(keys, (groups, strata), strict=True)
+    )
+    return coordinates, groups, strata
+
+
+def _find_control(control: Any, labels: list[Any]) -> int:
+    if np.ndim(control) or control is None:
+        raise InputError(f"control must be one label; got {control!r}; give several controls one label first")
+    (wanted,) = as_labels("control", [control])[1]
+    if wanted not in labels:
+        shown = ", ".join(map(repr, labels[:30])) + (", …" if len(labels) > 30 else "")
+        raise InputError(f"no event has the control's label, {control!r}; the labels are {shown}")
+    return labels.index(wanted)
+
+
+def _row_keys(events: Floats) -> Ints:
+    """A hash of each row's bits, by the mixing steps of SplitMix64."""
+    keys, offsets = [], np.arange(1, events.shape[1] + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    for start in range(0, len(events), _BAND):
+        words = (events[start : start + _BAND] + 0.0).view(np.uint64) + offsets  # Adding 0 turns −0 into 0.
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            words ^= words >> np.uint64(shift)
+            words *= np.uint64(factor)
+        keys.append(words.sum(axis=1))
+    return np.concatenate(keys)

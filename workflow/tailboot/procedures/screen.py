@@ -1,0 +1,75 @@
+"""The energy test of every group against one control."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from tailboot import defaults
+from tailboot.kernels.functions import Kernel
+from tailboot.procedures.effort import Seed
+from tailboot.procedures.screening.plan import make_plan
+from tailboot.procedures.screening.running import run_groups
+from tailboot.procedures.screening.table import make_table
+from tailboot.runtime.workers import Progress
+
+
+def screen(
+    data: Any,
+    groups: Any,
+    *,
+    control: Any,
+    strata: Any = None,
+    obsm: str | None = None,
+    delta: float | Sequence[float] | None = None,
+    kernel: str | Kernel = "gaussian",
+    null: str = "permutation",
+    method: str = "auto",
+    precision: float = defaults.PRECISION,
+    rng: Seed = None,
+    standardize: bool = False,
+    threads: int | None = None,
+    max_seconds: float = defaults.MAX_SECONDS,
+    memory_gib: float = defaults.MEMORY_GIB,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Test each group against the control, and correct for their number, however small the p-values.
+
+    Parameters
+    ----------
+    data : events by coordinates, as an array or a frame, or an AnnData.
+    groups, strata : one label a row, or the name of a column of the frame or of the AnnData's `obs`.
+    control : the label of the control's events.
+    obsm : the AnnData's entry that holds the coordinates; by default "X_pca".
+    delta : one width for all groups; by default the median distance over the whole screen.
+    standardize : scale each column to unit variance over the whole screen.
+    rng : a group's draws depend on this seed and on its name alone.
+    max_seconds : the limit for each group.
+    memory_gib : for the kernel matrices of all the groups that run at once.
+
+    The other options are those of `energy_test`.
+
+    Returns a frame with a row for each group, the most significant first: `group`, `events`, `statistic`,
+    `pvalue`, `log10_pvalue`, `log10_pvalue_error`, `sigma`, `log10_holm`, `log10_bh`, `method`, `converged`
+    and `warnings`. A group that could not be tested or did not converge says why in `warnings`, and enters
+    the corrections with its upper bound, or else with p = 1. The frame's `attrs` hold `seed` and `delta`.
+    """
+    plan = make_plan(
+        data,
+        groups,
+        control=control,
+        strata=strata,
+        obsm=obsm,
+        delta=delta,
+        kernel=kernel,
+        null=null,
+        method=method,
+        precision=precision,
+        rng=rng,
+        standardize=standardize,
+        threads=threads,
+        max_seconds=max_seconds,
+        memory_gib=memory_gib,
+        progress=progress,
+    )
+    return make_table([row for _, row in run_groups(plan, plan.data.tested)], plan.summary())
