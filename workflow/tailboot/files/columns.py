@@ -48,7 +48,7 @@ def match_columns(
 
 
 def _usable(table: Table, reserved: Collection[Column], notes: list[str]) -> list[Column]:
-    free = [column for column in table.columns if column not in reserved]
+    free = [column for column in table.columns if column not in reserved and column.role != "annotation"]
     numeric = [column for column in free if column.is_numeric()]
     # The fields of a record are tested unasked only if there is nothing else.
     role = "data" if any(column.role == "data" for column in numeric) else "nested"

@@ -27,11 +27,11 @@ class Format(NamedTuple):
 FORMATS = (
     Format("ROOT", rb"root\0", "root.read", has_parts=True, package="uproot"),
     Format("NumPy", rb"\x93NUMPY|PK\x03\x04", "npy.read", has_parts=True, package="scipy"),
+    Format("HDF5", rb"\x89HDF", "h5ad.read", has_parts=True, package="h5py"),
     Format("Parquet", rb"PAR1.?[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\xa0]", "arrow.read_parquet"),
     Format("Arrow", rb"ARROW1\0|\xff{4}", "arrow.read_ipc"),
 )
 _UNREAD = {
-    rb"\x89HDF": "an HDF5 file",
     rb"FEA1\0": "a Feather file of version 1",
     rb"%%MatrixMarket": "a sparse matrix in Matrix Market format",
     rb"\x80[\x02-\x05]": "a Python pickle",
@@ -89,7 +89,7 @@ def _read_file(file: File, decimal: str | None, header: bool | None) -> Table:
             f"{file.source}: this is {kind}, which is not read; save the events as Parquet, CSV or .npy"
         )
     if file.part is not None and not (found and found.has_parts):
-        raise InputError(f"{file.source}: only ROOT and .npz files have parts to name after a colon")
+        raise InputError(f"{file.source}: only ROOT, .npz and .h5ad files have parts to name after a colon")
     if found is None:
         return read_text(
             file, lambda: file.path.open("rb") if piped is None else io.BytesIO(piped), decimal, header

@@ -55,7 +55,8 @@ class Cells:
 class Column(ABC):
     name: str
     aliases: Sequence[str] = ()  # Other names that find it, if no column has them as its own.
-    role: Literal["data", "index", "partition", "nested"] = "data"  # Only data is tested unasked.
+    # Only data is tested unasked.
+    role: Literal["data", "index", "partition", "nested", "annotation"] = "data"
 
     @abstractmethod
     def is_numeric(self) -> bool: ...
