@@ -11,7 +11,11 @@ from tailboot.command.parser import build_parser
 from tailboot.errors import InputError
 
 # The module and function of each command, imported only when it is run.
-_COMMANDS = {"test": ("two_sample", "run_test"), "groups": ("groups", "run_groups")}
+_COMMANDS = {
+    "test": ("two_sample", "run_test"),
+    "groups": ("groups", "run_groups"),
+    "screen": ("screen", "run_screen"),
+}
 
 
 def main() -> int:

@@ -35,6 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command")
     _add_test(commands)
     _add_groups(commands)
+    _add_screen(commands)
     return parser
 
 
@@ -50,7 +51,7 @@ def _add_test(commands: Any) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="text, Parquet, Arrow, NumPy or file.root:tree; a quoted glob of them; or a Parquet folder",
+        help="text, Parquet, Arrow, NumPy, .h5ad or file.root:tree; a quoted glob; or a Parquet folder",
     )
 
     data = add_data_flags(test).add_argument
@@ -62,15 +63,7 @@ def _add_test(commands: Any) -> None:
     data("--standardize", "--standardise", action="store_true", help="scale columns to unit pooled variance")
 
     how = test.add_argument_group("test").add_argument
-    how(
-        "--delta",
-        type=numbers,
-        metavar="D[,D...]",
-        help="kernel width (default: median distance); several scan",
-    )
-    how("--kernel", choices=defaults.KERNELS, default="gaussian", help="default: %(default)s")
-    how("--null", choices=defaults.NULLS, default="permutation", help="default: %(default)s")
-    how("--method", choices=defaults.METHODS, default="auto", help="default: %(default)s")
+    _add_energy_test(how)
     how("--subsample", type=int, metavar="N", help="subsample size for --method scaling")
     _add_precision(how)
     _add_limits(test)
@@ -113,14 +106,57 @@ def _add_groups(commands: Any) -> None:
     _add_outputs(command)
 
 
-def _add_precision(flag: Callable[..., Any]) -> None:
+def _add_screen(commands: Any) -> None:
+    command = commands.add_parser(
+        "screen",
+        allow_abbrev=False,
+        help="test every group against a control, and correct for their number",
+        description="Test every group against a control, and correct for their number. --max-seconds is for "
+        "each group. After an interruption, the same command goes on from the groups that were done.",
+        usage="%(prog)s FILE --label COLUMN --control VALUE [options]",
+    )
+    command.add_argument(
+        "file",
+        metavar="FILE",
+        help=f"events, as for `tailboot test`; cells.h5ad means cells.h5ad:{defaults.OBSM}",
+    )
+
+    data = add_data_flags(command, weights=False).add_argument
+    data("--label", required=True, metavar="COLUMN", help="each row's group")
+    data("--control", required=True, metavar="VALUE", help="the control's value of --label")
+    data("--strata", metavar="COLUMN", help="shuffle events only within a batch: a column, or a cut")
+    data("--standardize", "--standardise", action="store_true", help="scale columns to unit pooled variance")
+
+    how = command.add_argument_group("test").add_argument
+    _add_energy_test(how)
+    _add_precision(how, critical=False)
+    _add_limits(command)
+    output = _add_outputs(command, "significance against T")
+    output("--output", metavar="FILE", help="save every group's row, as .parquet or .csv")
+    output("--top", type=int, default=20, metavar="N", help="groups to print (default: %(default)s)")
+
+
+def _add_energy_test(how: Callable[..., Any]) -> None:
+    how(
+        "--delta",
+        type=numbers,
+        metavar="D[,D...]",
+        help="kernel width (default: median distance); several scan",
+    )
+    how("--kernel", choices=defaults.KERNELS, default="gaussian", help="default: %(default)s")
+    how("--null", choices=defaults.NULLS, default="permutation", help="default: %(default)s")
+    how("--method", choices=defaults.METHODS, default="auto", help="default: %(default)s")
+
+
+def _add_precision(flag: Callable[..., Any], critical: bool = True) -> None:
     flag(
         "--precision",
         type=float,
         default=defaults.PRECISION,
         help="relative error of p (default: %(default)s)",
     )
-    flag("--critical-sigma", type=float, metavar="S", help="also find the value significant at S sigma")
+    if critical:
+        flag("--critical-sigma", type=float, metavar="S", help="also find the value significant at S sigma")
     flag("--seed", type=int, help="default: a fresh one, which is reported")
 
 
@@ -137,7 +173,9 @@ def _add_limits(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_outputs(command: argparse.ArgumentParser) -> Callable[..., Any]:
+def _add_outputs(
+    command: argparse.ArgumentParser, drawn: str = "the tail and the chains"
+) -> Callable[..., Any]:
     output = command.add_argument_group("output").add_argument
     output("--json", action="store_true", help="print the result as JSON")
     output(
@@ -145,6 +183,6 @@ def _add_outputs(command: argparse.ArgumentParser) -> Callable[..., Any]:
         nargs="?",
         const="tailboot.png",
         metavar="FILE",
-        help="draw the tail and the chains (default: %(const)s)",
+        help=f"draw {drawn} (default: %(const)s)",
     )
     return output

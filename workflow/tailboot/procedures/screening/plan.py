@@ -22,6 +22,7 @@ from tailboot.runtime.workers import Progress
 @dataclass(frozen=True)
 class Plan:
     data: ScreenEvents
+    kernel: str  # Its name.
     kernels: list[Kernel]
     deltas: list[float | None]
     null: str
@@ -39,6 +40,8 @@ class Plan:
         return {
             "control": data.labels[data.control],
             "control_events": len(data.rows[data.control]),
+            "columns": data.columns,
+            "kernel": self.kernel,
             "delta": self.deltas[0] if len(self.deltas) == 1 else self.deltas,
             "null": self.null,
             "seed": self.effort.stream.seed,
@@ -92,4 +95,14 @@ def make_plan(
     advice = advise(pool, events.columns, kernels)
     if delta is not None and deltas == [None]:
         advice.append("this kernel has no delta, so the one given was ignored")
-    return Plan(events, kernels, deltas, null, method, effort, memory, advice)
+    return Plan(
+        events,
+        "custom" if callable(kernel) else kernel,
+        kernels,
+        deltas,
+        null,
+        method,
+        effort,
+        memory,
+        advice,
+    )

@@ -1,0 +1,90 @@
+"""A screen's table in a few readable lines, or as values for JSON."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+
+from tailboot.command.verdict import scientific
+from tailboot.defaults import SCREEN_LEVEL
+from tailboot.files.table import listed
+
+MOST_WARNINGS = 8
+
+
+def hits(table: pd.DataFrame, top: int) -> str:
+    about, level = table.attrs, math.log10(SCREEN_LEVEL)
+    holm, bh = ((table[name] <= level).sum() for name in ("log10_holm", "log10_bh"))
+    delta = about["delta"]
+    widths = [] if delta is None else delta if isinstance(delta, list) else [delta]
+    width = f" at delta = {', '.join(f'{value:.4g}' for value in widths)}" if widths else ""
+    failed = int((~table["converged"]).sum())
+    head = [
+        ("Control", f"{_printable(about['control'])}: {about['control_events']:,} events"),
+        (
+            "Groups",
+            f"{len(table):,}" + (f", of which {failed:,} NOT CONVERGED or not tested" if failed else ""),
+        ),
+        ("Method", f"{about['kernel']} kernel{width}, {about['null']} null, seed {about['seed']}"),
+        ("Hits", f"{holm:,} by Holm and {bh:,} by Benjamini-Hochberg, at {SCREEN_LEVEL:.0%}"),
+    ]
+    lines = [f"{name:<9}{text}" for name, text in head]
+    if top:
+        lines += ["", *_aligned(table.head(top))]
+        if len(table) > top:
+            lines.append(f"and {len(table) - top:,} more; see --top and --output")
+    warnings = _warnings(table)
+    return "\n".join([*lines, *[""] * bool(warnings), *(f"{'Warning':<9}{text}" for text in warnings)])
+
+
+def summary(table: pd.DataFrame) -> dict[str, Any]:
+    """For strict JSON: values that are not finite become None."""
+    rows = [
+        {name: None if isinstance(v, float) and not math.isfinite(v) else v for name, v in row.items()}
+        for row in table.to_dict("records")
+    ]
+    return {**table.attrs, "groups": rows}
+
+
+def _aligned(table: pd.DataFrame) -> list[str]:
+    rows = [("group", "events", "T", "p", "+/-", "sigma", "Holm", "BH", "")]
+    for row in table.itertuples():
+        relative = row.log10_pvalue_error * math.log(10)
+        tested = not math.isnan(relative)
+        rows.append(
+            (
+                _printable(row.group),
+                f"{row.events:,}",
+                "-" if math.isnan(row.statistic) else f"{row.statistic:.4g}",
+                scientific(row.log10_pvalue) if tested else "-",
+                f"{relative:.0%}" if row.converged else "-",
+                f"{row.sigma:.1f}" if row.sigma > 0 else "-",
+                scientific(row.log10_holm),
+                scientific(row.log10_bh),
+                "" if row.converged else "NOT CONVERGED" if tested else "not tested",
+            )
+        )
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return [
+        "  ".join([name.ljust(first), *map(str.rjust, cells, widths[:-1]), remark]).rstrip()
+        for name, *cells, remark in rows
+    ]
+
+
+def _warnings(table: pd.DataFrame) -> list[str]:
+    """Advice on the whole screen once, and then each other warning with the groups that have it."""
+    advice = table.attrs["advice"]
+    own = table["warnings"].str.removesuffix("; ".join(advice)).str.removesuffix("; ")
+    counts = Counter(text for text in own[table["converged"].argsort(kind="stable")] if text)
+    lines = [
+        f"{listed(map(_printable, table['group'][own == text]))}: {text}"
+        for text in list(counts)[:MOST_WARNINGS]
+    ]
+    if others := sum(list(counts.values())[MOST_WARNINGS:]):
+        lines.append(f"{others:,} more groups have warnings; see --output")
+    return [*advice, *lines]
+
+
+def _printable(name: Any) -> str:
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(name))

@@ -1,0 +1,45 @@
+"""Running a screen's groups so that an interrupted run goes on where it stopped."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from tailboot.files.journal import Journal
+from tailboot.files.storage import package_versions
+from tailboot.procedures.screening.plan import Plan
+from tailboot.procedures.screening.running import run_groups
+from tailboot.procedures.screening.table import Row
+
+
+class Finished(NamedTuple):
+    plan: Plan  # With the seed that the run began with.
+    rows: list[Row]  # In the order of the groups.
+    journal: Journal  # To remove once the rows are safe.
+
+
+def run_resumably(
+    plan: Plan, groups: Sequence[int], stem: str | Path, seeded: bool, note: Callable[[str], None]
+) -> Finished:
+    """Keep each row in a journal whose name starts with `stem`. Unless `seeded`, its seed is taken over."""
+    run = (plan.fingerprint(), groups, seeded and plan.effort.stream.seed, package_versions(), _sources())
+    key = hashlib.sha256(repr(run).encode()).hexdigest()
+    # The name differs from run to run, so that one with other options does not spoil it.
+    journal, rows = Journal(Path(f"{stem}.{key[:12]}.unfinished"), key), {}
+    if records := journal.read():
+        plan = plan.with_seed(records[0][0])
+        # Two runs at once may have chosen different seeds.
+        rows = {group: Row(*row) for seed, group, *row in records if seed == records[0][0]}
+        note(f"resuming from {journal.path}: {len(rows):,} of {len(groups):,} groups are done")
+    for group, row in run_groups(plan, [group for group in groups if group not in rows]):
+        rows[group], was_kept = row, journal.fault is None
+        journal.add([plan.effort.stream.seed, group, *row])
+        if was_kept and journal.fault:
+            note(f"this run cannot be resumed, as {journal.path} cannot be written: {journal.fault}")
+    return Finished(plan, [rows[group] for group in groups], journal)
+
+
+def _sources() -> str:
+    """A checkout's code changes under one version number."""
+    paths = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()

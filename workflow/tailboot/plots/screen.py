@@ -1,0 +1,81 @@
+"""A screen's significance against T, with the strongest groups named."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, SymmetricalLogLocator
+
+from tailboot.arrays import Floats
+from tailboot.defaults import SCREEN_LEVEL
+from tailboot.plots.style import line, literal, new_figure, styled
+
+NAMED, LONGEST_NAME = 12, 24
+
+
+@styled
+def plot_screen(table: pd.DataFrame, title: str) -> Figure:
+    figure = new_figure(4.2)
+    axes = figure.subplots()
+    shown = table[np.isfinite(table["statistic"]) & np.isfinite(table["log10_pvalue_error"])]
+    level = math.log10(SCREEN_LEVEL)
+    holm, bh, converged = shown["log10_holm"] <= level, shown["log10_bh"] <= level, shown["converged"]
+    kinds = (
+        (converged & holm, f"passes Holm at {SCREEN_LEVEL:.0%}", {"marker": "o", "color": line(0)["color"]}),
+        (
+            converged & bh & ~holm,
+            "passes Benjamini–Hochberg only",
+            {"marker": "s", "color": line(3)["color"]},
+        ),
+        (converged & ~bh, "passes neither", {"marker": "o", "color": "0.45", "markerfacecolor": "none"}),
+        (~converged, "did not converge", {"marker": "x", "color": "black"}),
+    )
+    for chosen, label, look in kinds:
+        if chosen.any():
+            own = shown[chosen]
+            axes.plot(own["statistic"], -own["log10_pvalue"], ls="", label=f"{label} ({len(own):,})", **look)
+    if len(shown):
+        _scale(axes, shown["statistic"].to_numpy(), -shown["log10_pvalue"].to_numpy())
+        axes.legend(loc="upper left", handlelength=1)
+    axes.set(xlabel="$T$", ylabel=r"$-\log_{10} p$")
+    untested = f"; {len(table) - len(shown):,} not tested" if len(shown) < len(table) else ""
+    figure.suptitle(literal(title + untested), fontsize="medium", wrap=True)
+    _name(axes, shown[bh].head(NAMED))
+    return figure
+
+
+def _scale(axes: Axes, statistic: Floats, depth: Floats) -> None:
+    """Linear around zero and logarithmic beyond, where the hits would flatten the rest."""
+    if depth.max() > 20:
+        axes.set_yscale("symlog", linthresh=1, linscale=0.5)
+        axes.yaxis.set_major_locator(SymmetricalLogLocator(linthresh=1, base=10, subs=(1, 3)))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.set_ylim(bottom=0)
+    typical = np.quantile(np.abs(statistic), 0.25)
+    if statistic.max() > 30 * typical > 0:
+        axes.set_xscale("symlog", linthresh=10 ** math.ceil(math.log10(typical)), linscale=0.5)
+
+
+def _name(axes: Axes, hits: pd.DataFrame) -> None:
+    """In a column beside the axes, so that no name hides a point or another name."""
+    if not len(hits):
+        return
+    axes.autoscale_view()
+    points = np.column_stack([hits["statistic"], -hits["log10_pvalue"]])
+    heights = (axes.transScale + axes.transLimits).transform(points)[:, 1]
+    step, ceiling = 0.055, 0.98
+    for place, (name, point, height) in enumerate(zip(map(str, hits["group"]), points, heights, strict=True)):
+        ceiling = max(min(height, ceiling), step * (len(hits) - place))
+        name = "".join(letter if letter.isprintable() else " " for letter in name)
+        axes.annotate(
+            literal(name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…"),
+            tuple(point),
+            (1.03, ceiling),
+            textcoords="axes fraction",
+            va="center",
+            fontsize=9,
+            arrowprops={"arrowstyle": "-", "color": "0.7", "lw": 0.5, "relpos": (0, 0.5), "shrinkB": 3},
+        )
+        ceiling -= step
