@@ -201,6 +201,15 @@ def test_the_chain_follows_a_factor_through_several_groups(rng):
     truth.assert_agrees(result, math.log10(anova.pvalue))
 
 
+@pytest.mark.parametrize(("ones", "sizes"), [([10, 22, 25], [40, 40, 30]), ([20, 30], [25, 90])])
+def test_a_hurried_run_has_its_f_and_a_true_bound(ones, sizes):
+    values, labels = zeros_and_ones(ones, sizes)
+    result = k_sample_test(values, labels, method="plain", max_seconds=1e-6, rng=0)
+    assert result.upper_bound and not result.converged
+    assert result.statistic == pytest.approx(f_statistic(np.abs(values - values[:, None]), labels))
+    assert binary_log10_pvalue(ones, sizes) < result.log10_pvalue < -2
+
+
 def test_two_equal_groups_give_the_energy_test(rng):
     events = rng.normal(size=(14, 2)) + (np.arange(14) < 7)[:, None]
     both = k_sample_test(events, np.arange(14) < 7, kernel="gaussian")

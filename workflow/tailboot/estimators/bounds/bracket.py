@@ -64,7 +64,8 @@ def log_proven_bound(comparison: Comparison) -> float:
     """From concentration inequalities, with no sampling. 0 where none applies."""
     pool, kernels = comparison.pool, comparison.kernels
     if (
-        pool.weights is not None
+        not comparison.two_samples
+        or pool.weights is not None
         or pool.yields is not None
         or (comparison.scans and not _is_built(comparison))
     ):
