@@ -7,14 +7,21 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.report import heading, measured, row, timed
+from tailboot.events.pool import Pool
+from tailboot.kernels.functions import Euclidean, Gaussian
+from tailboot.kernels.gram import StreamedGram, observed_statistic
+from tailboot.kernels.matrices import MOST_LANDMARKS
+from tailboot.kernels.sampled_sum import Plan, sampled_statistic
+from tailboot.runtime.streams import Stream
+from tailboot.runtime.workers import working
 
 # Events in each sample, dimensions, δ, and the stretch of the second sample times √events.
 UNIFORM = [
     (100_000, 2, "0.2", 3),
     (1_000_000, 2, "0.2", 3),
-    (13_800, 5, "0.25,0.5,1", 2),
+    (13_800, 5, "0.25,0.5,1", 2.1),
     (100_000, 5, "0.25", 3),
-    (500_000, 5, "0.3", 1.3),
+    (500_000, 5, "0.3", 2.25),
 ]
 PEER_SECONDS = 40
 PEERS = {
@@ -49,6 +56,7 @@ def run(data: str | None = None) -> None:
             _case(f"{size:,} each, {dimension}-D, δ = {delta}", *files, "--delta", delta)
     if not data:
         print('\nThe Dalitz and CMS cases need their files: make bench ARGS="--data FOLDER".')
+    sampled_sums()
 
     heading(
         f"The largest 2-D samples that a peer finishes in {PEER_SECONDS} s",
@@ -69,6 +77,22 @@ def run(data: str | None = None) -> None:
             if seconds > PEER_SECONDS / 2:  # Twice the events would take about four times as long.
                 break
         row(best)
+
+
+def sampled_sums(size: int = 35_000) -> None:
+    """T as large pools get it, at a size where the exact sum is still in reach."""
+    heading(f"T from a sampled sum, {size:,} events each in 5-D", "Kernel", "Sum", "Seconds", "T", "Pull")
+    rng = np.random.default_rng(0)
+    pool = Pool.of([rng.random((size, 5)), rng.random((size, 5)) * (1 + 2 / size**0.5)])
+    for kernel in (Gaussian(0.25), Euclidean()):
+        with working() as workers:
+            exact, seconds = timed(
+                observed_statistic, pool, StreamedGram(pool.points, kernel, pool.point_weights, workers)
+            )
+            row([kernel, "exact", f"{seconds:.1f}", f"{exact:.6g}", ""])
+            for name, plan in (("sampled", Plan(MOST_LANDMARKS, 2048)), ("first look", Plan(256, 256))):
+                (t, error), seconds = timed(sampled_statistic, pool, kernel, plan, Stream(0), workers)
+                row([kernel, name, f"{seconds:.1f}", f"{t:.6g} ± {error:.2g}", f"{(t - exact) / error:.1f}"])
 
 
 def _case(name: str, *arguments: str) -> None:
