@@ -10,6 +10,7 @@ import numpy as np
 from tailboot.events.coefficients import pair_coefficients
 from tailboot.events.pool import Pool
 from tailboot.kernels.functions import Kernel
+from tailboot.kernels.gram import Gram
 from tailboot.kernels.matrices import Matrices, Storage
 from tailboot.nulls.energy import EnergyNull
 from tailboot.nulls.factored import trim_blocks
@@ -66,12 +67,17 @@ class Comparison:
         pool, matrices, held = self.pool, self.matrices, self.matrices.held
         plain = pool.weights is None
         pairs = pair_coefficients(pool.sizes, pool.null_yields)[None] if plain else SEPARATE_SUMS
-        form = build_form(self.scheme, held.grams, pairs, pool.weights)
-        null = EnergyNull(
-            self.scheme, form, [held.grams[kernel] for kernel in form.kernel], held.rows, held.tolerance
-        )
+
+        def under(grams: list[Gram]) -> EnergyNull:
+            form = build_form(self.scheme, grams, pairs, pool.weights)
+            return EnergyNull(
+                self.scheme, form, [grams[kernel] for kernel in form.kernel], held.rows, held.tolerance
+            )
+
+        null = under(held.grams)
         if self.scans:
-            return with_scan(null)
+            streamed = matrices.storage is Storage.STREAMED
+            return with_scan(null, under([gram.sketch for gram in held.grams]) if streamed else None)
         simple = plain and pool.yields is None and pool.batches is None
         if matrices.storage is Storage.FACTORED and simple and matrices.redraws:
             return trim_blocks(null, matrices.bases[0])
