@@ -8,7 +8,7 @@ from tailboot.arrays import Floats
 from tailboot.estimators.estimate import TailCurve
 from tailboot.estimators.tilted.assembly import serve
 from tailboot.estimators.tilted.modes import Mode, climb, distinct
-from tailboot.estimators.tilted.proposal import Plan, Proposal
+from tailboot.estimators.tilted.proposal import Plan, Proposal, thrift
 from tailboot.estimators.tilted.tally import Tally
 from tailboot.runtime.streams import Stream
 
@@ -58,19 +58,19 @@ def rung_points(
     def start(rung: int) -> Tally:
         lower = Proposal(form, tuple(serve([], by_rung[rung], 4.0)))
         depth = lower.leader.theta * lower.leader.spread
-        plan = Plan(int(np.clip(2 * depth, 4, 24)), care=np.clip(2.5 / depth, 0.1, 1), window=0.5)
+        plan = Plan(int(np.clip(2 * depth, 4, 24)), 1.0, min(thrift(lower), 1.0) / 2, window=0.7 / depth)
         return Tally(lower, plan, thresholds[rung], stream.child(rung))
 
     tallies = list(form.workers.map(start, [rung for rung, found in enumerate(by_rung) if found]))
     drawn = list(form.workers.map(lambda tally: tally.draw(_DIRECTIONS), tallies))
     # One pass over the kernel serves every rung.
-    values = form.statistic(np.concatenate([survivors.resamples for survivors, _ in drawn]))
+    values = form.statistic(np.concatenate([survivors.resamples[survivors.summed] for survivors, _ in drawn]))
     points = []
     for tally, own_draws in zip(tallies, drawn, strict=True):
-        own_values, values = np.split(values, [len(own_draws[0].shell)])
+        own_values, values = np.split(values, [own_draws[0].summed.sum()])
         tally.record(own_draws, own_values)
         shell = tally.proposal.leader
-        levels = shell.level + shell.spread * np.array([1e-9, 0.25, 0.5])
+        levels = shell.level + np.array([1e-9, 0.7]) / shell.theta
         points += tally_points(tally, np.array([shell.landscape.threshold(level) for level in levels]))
     return points, sum(tally.draws for tally in tallies)
 
@@ -85,7 +85,9 @@ def _lower_modes(modes: Sequence[Mode], thresholds: Sequence[float]) -> list[lis
     fields = np.concatenate(
         [shapes * np.float32(max(level - landscape.centre, 1) ** 0.5) for level in levels]
     )
-    found = climb(landscape, fields, np.repeat(levels, len(shapes)).tolist(), [False] * len(fields))
+    found = climb(
+        landscape, fields, np.repeat(levels, len(shapes)).tolist(), [False] * len(fields), rough=True
+    )
     return [distinct([mode for mode in found if mode.level == level]) for level in levels]
 
 

@@ -13,6 +13,7 @@ from tailboot.arrays import Floats
 from tailboot.estimators.tilted.meanfield import MeanField
 
 FIRST_FEATURES, FEWEST_FEATURES, MOST_FEATURES = 32, 16, 320
+_SMALL_SAMPLE = 2000
 
 
 def _may_leave_out(count: Floats | int) -> Floats:
@@ -34,8 +35,8 @@ def find_features(field: MeanField) -> Features:
     variance, freedom = law.variance(law.null_mean), law.sites - len(law.totals)
     freedom -= len(law.point) * (law.exclusive and law.rows > 1)
 
-    def operate(vectors: Floats) -> Floats:
-        return law.centred(law.null_mean, field.curve(vectors * variance))
+    def operate(vectors: Floats, rough: bool = True) -> Floats:
+        return law.centred(law.null_mean, field.curve(vectors * variance, rough))
 
     count, pulled = FIRST_FEATURES, np.empty((0, law.sites), np.float32)
     while True:
@@ -78,6 +79,10 @@ def find_features(field: MeanField) -> Features:
     raised = np.maximum(values[kept] - excluded + lifts[kept[-1]], 0.005 * values[0])
     rows = pulled[kept] * (np.sqrt(raised / raised[0]) / values[kept]).astype(np.float32)[:, None]
 
+    # A small sample can fall wholly in a cluster that is too small for a sketch to show.
+    if field.sketched and law.totals.sum() / law.rows < _SMALL_SAMPLE:
+        noise = noise[:16]
+        echoes = operate(noise, rough=False)
     missed = echoes / np.float32(raised[0]) - ((noise * variance) @ rows.T) @ rows
     missed += law.exclusive * np.einsum("ij,ij->j", rows, rows) * variance * noise
     eigenvalues, lift = raised / raised[0], float(min(lifts[kept[-1]] / raised[0], 0.9))

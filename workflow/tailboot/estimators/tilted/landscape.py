@@ -38,9 +38,9 @@ class Landscape:
         scan = self.form.null.form.scan
         return scan_score(level * self.unit, *scan[self._kernel]) if len(scan) else level * self.unit
 
-    def whole(self, means: Floats) -> tuple[Floats, Floats]:
+    def whole(self, means: Floats, rough: bool = False) -> tuple[Floats, Floats]:
         """The mean of T over independent sites with these means, and its gradient, from the whole kernel."""
-        values, gradients = self.mean_field.expand(means)
+        values, gradients = self.mean_field.expand(means, rough)
         return values / self.unit, self._as_field(gradients)
 
     def featured(self, means: Floats) -> tuple[Floats, Floats]:

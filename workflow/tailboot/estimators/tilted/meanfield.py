@@ -26,24 +26,36 @@ class MeanField:
         self.scale = float(max(np.abs(amplitudes).max(initial=0) ** 2 * size, 1e-290))
         self._amplitudes = np.asarray(amplitudes / np.sqrt(self.scale), np.float32)
 
-    def expand(self, means: Floats) -> tuple[Floats, Floats]:
+    def expand(self, means: Floats, rough: bool = False) -> tuple[Floats, Floats]:
         """The mean of T over independent sites with these means, and its gradient."""
-        return self._expand(means)[:2]
+        if self.form.null.form.weighted:
+            return self._expand(means)[:2]
+        changes = means - self.law.null_mean
+        pulls = self.curve(changes, rough) * np.float64(self.scale)
+        return self.centre + np.vecdot(changes, self.slope + pulls), self.slope + 2 * pulls
 
-    def curve(self, changes: Floats) -> Floats:
-        """Half of T's second derivative, applied to changes of z, over `scale`."""
+    @property
+    def sketched(self) -> bool:
+        return self._gram.sketch is not self._gram
+
+    def curve(self, changes: Floats, rough: bool = False) -> Floats:
+        """Half of T's second derivative, applied to changes of z, over `scale`. A sketch will do if `rough`."""
         law, form, result = self.law, self.form, np.zeros_like(changes)
+        gram = self._gram.sketch if rough else self._gram
+        pairs = self._self_pairs
+        if gram is not self._gram:  # It lacks part of each event's pairing with itself.
+            pairs = np.maximum(pairs - (self._gram.diagonal - gram.diagonal)[form.site_point], 0)
         for amplitude in self._amplitudes:
             amounts = changes * amplitude
             y = form.by_point(amounts)
             if form.null.form.weighted:  # Each sample is divided by its own total weight.
                 y -= np.outer(y @ form.weights, self._evenly).astype(np.float32)
-            pull = self._gram.sketch.apply(y)
+            pull = gram.apply(y)
             if form.null.form.weighted:
                 pull -= np.outer(pull @ self._evenly, form.weights).astype(pull.dtype)
             pull = pull.astype(np.float32, copy=False).take(form.site_point, axis=1)
             if law.exclusive:
-                pull -= law.unit_sums(amounts) * self._sketched_pairs
+                pull -= law.unit_sums(amounts) * pairs.astype(np.float32)
             result += pull * amplitude
         return result
 
@@ -72,15 +84,6 @@ class MeanField:
         """Counts spread over the whole pool, with a total weight of one."""
         counts = np.bincount(self.law.point, self._copies, self.form.null.points)
         return np.asarray(counts / (counts @ self.form.weights))
-
-    @cached_property
-    def _sketched_pairs(self) -> Floats:
-        """A sketch lacks part of each event's pairing with itself."""
-        lacking = (self._gram.diagonal - self._gram.sketch.diagonal)[self.form.site_point]
-        pairs = self._self_pairs
-        return (pairs if self._gram.sketch is self._gram else np.maximum(pairs - lacking, 0)).astype(
-            np.float32
-        )
 
     def _centred_diagonal(self) -> Floats:
         """K's diagonal at each unit, less the terms in one event alone, which its stratum cannot see."""

@@ -56,7 +56,7 @@ def starts(landscape: Landscape, events: int) -> tuple[Floats, int]:
         by_group = np.outer(np.arange(len(law.base)) == 0, landscape.form.weights)
         smooth = np.concatenate([smooth, law.at_sites(by_group)[None].astype(np.float32)])
     rows = _missed_rows(landscape, events)
-    observed = landscape.whole(law.observed[None])[1]
+    observed = landscape.whole(law.observed[None], rough=True)[1]
     fields = np.concatenate([observed, landscape.slope[None], smooth, -smooth, rows, -rows])
     return law.centred(law.null_mean, fields), 2 * len(rows)
 
@@ -86,14 +86,14 @@ def find_modes(landscape: Landscape, level: float, fields: Floats, local: int = 
     return settle(modes)
 
 
-def settle(modes: Sequence[Mode], level: float | None = None) -> list[Mode]:
-    """Climb until the modes that matter stop moving, at their own level or a new one."""
+def settle(modes: Sequence[Mode]) -> list[Mode]:
+    """Climb until the modes that matter stop moving."""
     moving = distinct(modes)
     settled: list[Mode] = []
     for _ in range(MOST_ROUNDS):
         if not moving:
             break
-        fields, levels = np.array([mode.field for mode in moving]), [level or mode.level for mode in moving]
+        fields, levels = np.array([mode.field for mode in moving]), [mode.level for mode in moving]
         climbed = climb(moving[0].landscape, fields, levels, [mode.local for mode in moving])
         window = min(mode.rate for mode in climbed + settled) + WINDOW + moving[0].landscape.eigenvalues.sum()
         changes = [abs(new.rate - old.rate) for new, old in zip(climbed, moving, strict=True)]
@@ -126,13 +126,15 @@ def distinct(modes: Sequence[Mode]) -> list[Mode]:
     return list(kept.values())
 
 
-def climb(landscape: Landscape, fields: Floats, levels: Sequence[float], local: Sequence[bool]) -> list[Mode]:
+def climb(
+    landscape: Landscape, fields: Floats, levels: Sequence[float], local: Sequence[bool], rough: bool = False
+) -> list[Mode]:
     """One look at the whole kernel, then some steps on the features."""
     if not len(fields):
         return []
     landscape.form.workers.check()
     means, level = landscape.law.tilt(fields).means, np.array(levels)
-    values, gradients = landscape.whole(means)
+    values, gradients = landscape.whole(means, rough)
     values = np.minimum(values, 2 * level - landscape.centre)  # Signed weights can leave T infinite.
 
     def follow(start: int) -> list[Mode]:

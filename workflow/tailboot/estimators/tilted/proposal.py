@@ -3,7 +3,7 @@
 Where shells overlap, each takes a share of a resample's weight in proportion to its claim on it. The shares
 sum to one for every resample, so the estimate stays unbiased (Veach and Guibas 1995). Directions with little
 weight, and draws that can add little, are dropped at random and the survivors weigh more: this saves most of
-the draws and of the sums over the whole kernel, and is unbiased too.
+the draws, and is unbiased too.
 """
 
 from collections.abc import Sequence
@@ -12,34 +12,39 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr
 
-from tailboot.arrays import Floats, Ints
+from tailboot.arrays import Bools, Floats, Ints
 from tailboot.estimators.tilted.shell import Shell
 from tailboot.estimators.tilted.siteform import SiteForm
 from tailboot.resampling.tilts.law import Resamples
 from tailboot.runtime.streams import Stream
 
 KEPT_QUANTILE = 0.85  # Directions whose weight is above this quantile are never thinned.
-_LEAST_CHANCE = 0.003  # That a draw which seems to fall far short has its T summed all the same.
+_LEAST_CHANCE = 0.003  # That a draw which seems to fall far short is kept all the same.
+_LEAST_DOUBT = 0.1  # About a draw that seems to be a sure hit.
 # Numbers in an array: few enough to stay in cache, but with rows enough for a quick matrix product.
 _PIECE, _LARGEST_PIECE = 400_000, 4_000_000
 
 
 class Plan(NamedTuple):
     repeats: int  # Resamples for each direction.
-    care: float  # The chance of summing T, for a draw of typical weight at the level. It may exceed one.
+    care: float  # The chance of keeping a draw of typical weight at the level. It may exceed one.
+    doubt: float  # Likewise the chance of summing its T, if the guess leaves it open whether it hits.
     window: float = 0.0  # In spreads of T: how far above the level the tail is wanted too.
 
 
 class Survivors(NamedTuple):
-    """The draws whose T is to be summed."""
+    """The draws that may count."""
 
     shell: Ints
     direction: Ints  # Draws from one direction are not independent.
     resamples: Resamples
     log_weight: Floats
     log_claim: Floats
+    guess: Floats
+    chance: Floats  # That its T is summed over the whole kernel,
+    summed: Bools  # and whether it is.
 
     def take(self, rows: Ints | slice) -> "Survivors":
         return self._make(part[rows] for part in self)
@@ -82,20 +87,20 @@ class Proposal:
                 claims[index, others] = shell.log_claim(resamples[others].astype(np.float32), rng)
         return claims + np.log(self.shares)[:, None]
 
-    def log_shares(self, draws: Survivors, stream: Stream) -> Floats:
-        """The share of each draw's weight that stays with its own shell."""
-        if len(self.shells) == 1 or not len(draws.shell):
-            return np.zeros(len(draws.shell))
+    def log_shares(self, drawn_by: Ints, resamples: Resamples, log_claim: Floats, stream: Stream) -> Floats:
+        """The share of each resample's weight that stays with the shell that drew it."""
+        if len(self.shells) == 1 or not len(drawn_by):
+            return np.zeros(len(drawn_by))
 
         def share(start: int) -> Floats:
-            part = draws.take(slice(start, start + self.piece))
-            claims = self.log_claims(part.resamples, stream.child(start).generator(), part.shell)
-            own = part.shell, np.arange(len(part.shell))
-            claims[own] += part.log_claim
+            rows = slice(start, start + self.piece)
+            claims = self.log_claims(resamples[rows], stream.child(start).generator(), drawn_by[rows])
+            own = drawn_by[rows], np.arange(claims.shape[1])
+            claims[own] += log_claim[rows]
             shares: Floats = claims[own] - np.logaddexp.reduce(claims)
             return shares
 
-        return np.concatenate(list(self.form.workers.map(share, range(0, len(draws.shell), self.piece))))
+        return np.concatenate(list(self.form.workers.map(share, range(0, len(drawn_by), self.piece))))
 
     def draw(self, index: int, numbers: range, plan: Plan, stream: Stream) -> Survivors:
         """From one direction of a shell for each of these numbers."""
@@ -108,27 +113,46 @@ class Proposal:
         log_chance = np.minimum(worth - ceiling, 0)
         kept = np.flatnonzero(rng.random(len(worth)) < np.exp(log_chance))
         compact = np.min_scalar_type(1 if self.form.law.exclusive else self.form.law.totals.max())
-        none = np.empty(0, np.int64)
-        parts = [Survivors(none, none, np.empty((0, self.form.law.sites), compact), np.empty(0), np.empty(0))]
+        none, empty, nothing = np.empty(0, np.int64), np.empty(0), np.empty((0, self.form.law.sites), compact)
+        parts = [Survivors(none, none, nothing, empty, empty, empty, empty, none > 0)]
         step = max(1, self.piece // plan.repeats)
         for start in range(0, len(kept), step):
             rows = kept[start : start + step]
             draws = shell.draw(directions[rows], log_density[rows], tilt.take(rows), plan.repeats, state)
             rows = np.repeat(rows, plan.repeats)
-            log_weight, excess = draws.log_weight - log_chance[rows], draws.guess - shell.level
-            relative = log_weight - ceiling - shell.log_base
-            relative += shell.theta * np.clip(excess, 0, plan.window * shell.spread)
-            summed = relative + np.log(plan.care) + 0.5 * log_ndtr(excess / (1.3 * shell.noise))
-            summed = np.clip(summed, np.minimum(relative, 0) + np.log(_LEAST_CHANCE), 0)
-            alive = np.flatnonzero(rng.random(len(rows)) < np.exp(summed))
-            resamples, weights = draws.resamples[alive].astype(compact), log_weight[alive] - summed[alive]
-            parts.append(
-                Survivors(
-                    np.full(len(alive), index),
-                    numbers.start + rows[alive],
-                    resamples,
-                    weights,
-                    draws.log_claim[alive],
-                )
+            log_weight = draws.log_weight - log_chance[rows]
+            keeping, summing = _chances(shell, plan, log_weight - ceiling, draws.guess)
+            luck = rng.random(len(rows))
+            alive = np.flatnonzero(luck < keeping)
+            survivors = Survivors(
+                shell=np.full(len(alive), index),
+                direction=numbers.start + rows[alive],
+                resamples=draws.resamples[alive].astype(compact),
+                log_weight=log_weight[alive] - np.log(keeping[alive]),
+                log_claim=draws.log_claim[alive],
+                guess=draws.guess[alive],
+                chance=summing[alive] / keeping[alive],
+                summed=(luck < summing)[alive],
             )
+            parts.append(survivors)
         return Survivors.joined(parts)
+
+
+def thrift(proposal: Proposal) -> float:
+    """A plan's `doubt`: the dearer a sum over the kernel is beside the draws it stands for, the fewer are made."""
+    law, null, leader = proposal.form.law, proposal.form.null, proposal.leader
+    filled = min(1.0, 4 * law.totals.sum() / law.sites)
+    drawing = 12 * max(leader.theta * leader.spread, 1) * law.sites
+    summing = null.points * (10 + 0.04 * filled * null.widths.sum())
+    return float(np.clip(2.5 * (drawing / summing) ** 0.5, 1, 30))
+
+
+def _chances(shell: Shell, plan: Plan, log_weight: Floats, guess: Floats) -> tuple[Floats, Floats]:
+    """Of keeping each draw and of summing its T, in proportion to the error that omitting it would add."""
+    excess, window = guess - shell.level, plan.window * shell.spread
+    log_size = log_weight - shell.log_base + shell.theta * np.clip(excess, 0, window)
+    floor = _LEAST_CHANCE * np.exp(np.minimum(log_size, 0))
+    size = np.exp(np.minimum(log_size + log_ndtr(excess / (1.3 * shell.noise)) / 2, 50))
+    unsure = np.maximum(np.sqrt(ndtr((window - excess) / (1.3 * shell.noise))), _LEAST_DOUBT)
+    keeping = np.clip(plan.care * size, floor, 1)
+    return keeping, np.clip(plan.doubt * size * unsure, floor, keeping)

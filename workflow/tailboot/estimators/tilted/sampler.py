@@ -24,7 +24,7 @@ from tailboot.estimators.tilted.assembly import serve
 from tailboot.estimators.tilted.curve import Point, bulk_points, curve_of, rung_points, tally_points
 from tailboot.estimators.tilted.landscape import Landscape
 from tailboot.estimators.tilted.modes import Mode, find_modes, starts
-from tailboot.estimators.tilted.proposal import Plan, Proposal
+from tailboot.estimators.tilted.proposal import Plan, Proposal, thrift
 from tailboot.estimators.tilted.siteform import SiteForm
 from tailboot.estimators.tilted.tally import Measured, Tally
 from tailboot.estimators.tilted.tuning import tune
@@ -38,6 +38,7 @@ ATTEMPTS = 2
 FEWEST_TERMS = 40  # Effective ones. Fewer leave the error itself too uncertain.
 PATIENCE = 12  # A run may take this many times its planned length.
 MOST_GROUPS = 16
+CARE = 3.0  # Thinning then adds about a tenth to the variance.
 
 
 class Tilted(Estimator):
@@ -121,7 +122,8 @@ class TiltedRun:
         resamples, log_ratio = law.draw(
             law.tilt(np.zeros((1, law.sites), np.float32)), BULK_DRAWS, stream.state()
         )
-        values = self._form.statistic(np.concatenate([law.observed[None], resamples[np.isfinite(log_ratio)]]))
+        resamples = np.concatenate([law.observed[None], resamples[np.isfinite(log_ratio)]])
+        values = self._form.statistic(resamples, self._threshold)
         # Rounding must not lift the threshold above the observed split itself.
         if 0 < self._threshold - values[0] + self._null.tolerance < 1e-7 * abs(values[0]):
             self._threshold = values[0] - self._null.tolerance
@@ -186,7 +188,7 @@ class TiltedRun:
         """None if the weights are too uneven."""
         leader, precision = proposal.leader, self._goal.precision
         depth = max(leader.theta * leader.spread, 1.0)
-        plan = Plan(int(np.clip(2 * depth, 6, 32)), _care(self._form, depth), window / depth)
+        plan = Plan(int(np.clip(2 * depth, 6, 32)), CARE, thrift(proposal), window / depth)
         tally = self._tally = Tally(proposal, plan, self._threshold, stream)
         terms = max(1 / precision**2, FEWEST_TERMS)
         planned = terms * (5 + 6 * depth / plan.repeats)
@@ -258,10 +260,3 @@ class TiltedRun:
 
     def _bound(self, reason: str) -> Estimate:
         return bound(Tilted.name, 0.0, self._rough_log_p, reason, self.evaluations)
-
-
-def _care(form: SiteForm, depth: float) -> float:
-    """The dearer a sum over the kernel is beside the draws that it stands for, the fewer are made."""
-    null = form.null
-    drawing, summing = 12 * depth * form.law.sites, null.points * (20 + 0.05 * null.widths.sum())
-    return float(np.clip(2 * math.sqrt(drawing / summing), 0.7, 4))

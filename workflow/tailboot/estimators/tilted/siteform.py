@@ -13,6 +13,9 @@ from tailboot.resampling.tilts.building import law_of
 from tailboot.resampling.tilts.law import Resamples
 from tailboot.runtime.workers import Workers
 
+_LARGE = 1000  # Points.
+_SPARSE = 0.12  # Resamples that fill less of the sites are quickest summed entry by entry.
+
 
 class SiteForm:
     """Each term is constant + linear·z + Σ coefficient·yKy, where y sums amplitude·z over a point's sites."""
@@ -24,16 +27,8 @@ class SiteForm:
         self.amplitude = np.array(
             [law.at_sites(np.broadcast_to(mix[:, None], law.base.shape)) for mix in form.mix]
         )
-        self._linear = np.array([law.at_sites(table) for table in form.linear])
-        self._constant = form.constant + (form.linear * law.base).sum(axis=(1, 2))
         self.site_point = np.tile(law.point, law.rows)
-        for block, fixed in enumerate(form.mix @ law.base):
-            if fixed.any():
-                pull = null.grams[block].apply(fixed[None])[0]
-                self._constant += form.coefficient[:, block] * (pull @ fixed)
-                self._linear += np.outer(
-                    2 * form.coefficient[:, block], self.amplitude[block] * pull[self.site_point]
-                )
+        self._constant, self._linear = self._about(np.zeros(law.sites))
 
     @property
     def kernels(self) -> int:
@@ -48,21 +43,57 @@ class SiteForm:
     def blocks(self, kernel: int) -> Ints:
         return np.flatnonzero(self.null.form.kernel == kernel)
 
-    def statistic(self, resamples: Resamples) -> Floats:
-        """The very statistic that the other estimators use: T, or a scan's score."""
+    def statistic(self, resamples: Resamples, threshold: float | None = None) -> Floats:
+        """The very statistic that the other estimators use: T, or a scan's score.
+
+        Large sums are made in single precision, and again in double if they come near the `threshold`.
+        """
+        law, null = self.law, self.null
+        if null.points < _LARGE or law.totals.sum() < _SPARSE * law.sites:
+            return self._sum(resamples, np.zeros(1), self._constant, self._linear)
+        values = self._sum(resamples, law.null_mean, *self._about_mean)
+        if threshold is not None:
+            # The tolerance of ties is about 10⁻¹¹ of K, and T's spread is about K over the sample's size.
+            near = np.abs(values - threshold) < null.tolerance * (
+                1 + 1e7 / np.bincount(null.scheme.group).min()
+            )
+            values[near] = self._sum(resamples[near], np.zeros(1), self._constant, self._linear)
+        return values
+
+    def _sum(self, resamples: Resamples, origin: Floats, constant: Floats, linear: Floats) -> Floats:
+        """In the precision of the origin."""
         # A streamed matrix is computed anew for each batch, so its batches are larger.
         room = 12_000_000 if isinstance(self.null.grams[0], StreamedGram) else 3_000_000
-        batch = max(8, room // self.law.sites)
+        batch, scale = max(8, room // self.law.sites), np.abs(self.amplitude).max(axis=1) + 1e-300
         values: list[Floats] = [np.empty(0)]
         for start in range(0, len(resamples), batch):
             self.workers.check()
-            z = resamples[start : start + batch].astype(float)
-            terms = z @ self._linear.T + self._constant
+            z = np.subtract(resamples[start : start + batch], origin, dtype=origin.dtype)
+            terms = z @ linear.T + constant
             for block, gram in enumerate(self.null.grams):
-                pairs = gram.quadratic(self.by_point(z * self.amplitude[block]))
-                terms += pairs[:, None] * self.null.form.coefficient[:, block]
+                pairs = gram.quadratic(
+                    self.by_point(z * (self.amplitude[block] / scale[block]).astype(z.dtype))
+                )
+                terms += np.outer(pairs, self.null.form.coefficient[:, block] * scale[block] ** 2)
             values.append(statistic_of_terms(self.null.form, terms))
         return np.concatenate(values)
+
+    def _about(self, origin: Floats) -> tuple[Floats, Floats]:
+        """The constant and linear parts of each term, when z is measured from this origin."""
+        law, form = self.law, self.null.form
+        linear = np.array([law.at_sites(table) for table in form.linear])
+        constant = form.constant + (form.linear * law.base).sum(axis=(1, 2)) + linear @ origin
+        for block, fixed in enumerate(form.mix @ law.base + self.by_point(self.amplitude * origin)):
+            if fixed.any():
+                pull, coefficient = self.null.grams[block].apply(fixed[None])[0], form.coefficient[:, block]
+                constant += coefficient * (pull @ fixed)
+                linear += np.outer(2 * coefficient, self.amplitude[block] * pull[self.site_point])
+        return constant, linear
+
+    @cached_property
+    def _about_mean(self) -> tuple[Floats, Floats]:
+        """About the null's mean nothing cancels, which single precision needs."""
+        return self._about(self.law.null_mean.astype(float))
 
     def expand(self, kernel: int, z: Floats) -> tuple[Floats, Floats, Floats]:
         """One kernel's T at each z, its gradient, and its derivative by each block's yKy."""

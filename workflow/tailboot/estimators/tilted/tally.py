@@ -1,10 +1,15 @@
-"""Draws from a frozen proposal, and the tail that they measure."""
+"""Draws from a frozen proposal, and the tail that they measure.
+
+Summing T over the whole kernel is dear, so a draw counts as the chance c that its guess gives it of hitting.
+If its T is summed, which has a known chance π, then (hit − c)/π is added. That is unbiased for any guess.
+"""
 
 import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from tailboot.arrays import Floats
 from tailboot.estimators.tilted.proposal import Plan, Proposal, Survivors
@@ -17,7 +22,7 @@ class Measured(NamedTuple):
     log_p: float
     error: float
     effective: float  # The number of equal, independent terms that would give this error.
-    terms: Floats  # Each direction's part of the sum, for those that have one.
+    terms: Floats  # The size of each direction's part of the sum, for those that have one.
 
 
 class Tally:
@@ -26,7 +31,7 @@ class Tally:
     def __init__(self, proposal: Proposal, plan: Plan, threshold: float, stream: Stream) -> None:
         self.proposal, self._plan, self._threshold, self._stream = proposal, plan, threshold, stream
         self._counts = np.zeros(len(proposal.shells), np.int64)
-        self._hits = np.empty((0, 4))  # Rows of shell, direction, T and ln weight.
+        self._kept = np.empty((0, 6))  # Rows of shell, direction, ln weight, guess, 1/π or 0, and T.
         self._heaviest: list[tuple[int, float, Floats]] = []
 
     @property
@@ -40,7 +45,7 @@ class Tally:
 
     def extend(self, directions: float) -> None:
         drawn = self.draw(directions)
-        self.record(drawn, self.proposal.form.statistic(drawn[0].resamples))
+        self.record(drawn, self.proposal.form.statistic(drawn[0].resamples[drawn[0].summed], self._threshold))
 
     def draw(self, directions: float) -> tuple[Survivors, Floats]:
         """Survivors, and the directions that each shell drew for them."""
@@ -57,18 +62,28 @@ class Tally:
         return Survivors.joined(list(proposal.form.workers.map(draw, pieces))), counts
 
     def record(self, drawn: tuple[Survivors, Floats], values: Floats) -> None:
-        reached = np.flatnonzero(values >= self._threshold)
-        hits = drawn[0].take(reached)
-        log_weight = hits.log_weight + self.proposal.log_shares(
-            hits, self._stream.child("shares", self.directions)
+        """`values` are the T of the survivors that were to be summed."""
+        survivors, t = drawn[0], np.full(len(drawn[0].summed), -math.inf)
+        t[survivors.summed] = values
+        counting = np.flatnonzero((t >= self._threshold) | (survivors.chance < 1))
+        kept, t = survivors.take(counting), t[counting]
+        shares = self.proposal.log_shares(
+            kept.shell, kept.resamples, kept.log_claim, self._stream.child("shares", self.directions)
         )
-        self._hits = np.concatenate(
-            [self._hits, np.column_stack([hits.shell, hits.direction, values[reached], log_weight])]
-        )
+        rows = [
+            kept.shell,
+            kept.direction,
+            kept.log_weight + shares,
+            kept.guess,
+            kept.summed / kept.chance,
+            t,
+        ]
+        self._kept = np.concatenate([self._kept, np.column_stack(rows)])
         self._counts += drawn[1].astype(np.int64)
-        relative = log_weight - np.log(self.proposal.shares[hits.shell])
+        sizes = kept.log_weight + shares - np.log(self.proposal.shares[kept.shell] * kept.chance)
+        heavy = [row for row in np.argsort(-sizes)[:50] if t[row] >= self._threshold]
         self._heaviest += [
-            (int(hits.shell[row]), relative[row], hits.resamples[row]) for row in np.argsort(-relative)[:4]
+            (int(kept.shell[row]), sizes[row], kept.resamples[row].copy()) for row in heavy[:4]
         ]
         self._heaviest = sorted(self._heaviest, key=lambda hit: -hit[1])[:4]
 
@@ -77,13 +92,24 @@ class Tally:
         return [(shell, resample) for shell, _, resample in self._heaviest]
 
     def tail(self, threshold: float) -> Measured:
-        shell, direction, _, log_weight = self._hits[self._hits[:, 2] >= threshold].T
-        if not len(shell):
-            return Measured(-math.inf, math.inf, 0.0, np.empty(0))
-        log_weight = log_weight - np.log(self._counts[shell.astype(int)] * self._plan.repeats)
-        log_p = float(np.logaddexp.reduce(log_weight))
+        _, direction, log_weight, guess, boost, t = self._kept.T
+        shell = self._kept[:, 0].astype(int)
+        levels, noise = np.array(
+            [(own.landscape.level(threshold), own.noise) for own in self.proposal.shells]
+        ).T
+        likely = ndtr((guess - levels[shell]) / noise[shell])
+        counts = likely * (1 - boost) + boost * (t >= threshold)
+        with np.errstate(divide="ignore"):
+            log_terms = log_weight + np.log(np.abs(counts) / (self._counts[shell] * self._plan.repeats))
+        top = log_terms.max(initial=-1e300)
         _, first, term = np.unique(direction, return_index=True, return_inverse=True)
-        terms = np.bincount(term, np.exp(log_weight - log_p)).astype(float)
-        by_shell = np.bincount(shell[first].astype(int), terms, len(self._counts))
-        variance = terms @ terms - (by_shell**2 / self._counts).sum()
-        return Measured(log_p, math.sqrt(max(variance, 0.0)), float(1 / (terms @ terms)), terms)
+        terms = np.bincount(term, np.sign(counts) * np.exp(log_terms - top)).astype(float)
+        if not (total := terms.sum()) > 0:
+            return Measured(-math.inf, math.inf, 0.0, np.zeros(1))
+        terms /= total
+        variance = (
+            terms @ terms - (np.bincount(shell[first], terms, len(self._counts)) ** 2 / self._counts).sum()
+        )
+        return Measured(
+            top + math.log(total), math.sqrt(max(variance, 0.0)), 1 / (terms @ terms), np.abs(terms)
+        )

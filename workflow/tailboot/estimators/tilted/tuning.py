@@ -9,7 +9,7 @@ import numpy as np
 from tailboot.arrays import Floats
 from tailboot.estimators.tilted.assembly import MOST_CAPS, serve
 from tailboot.estimators.tilted.modes import climb, settle
-from tailboot.estimators.tilted.proposal import KEPT_QUANTILE, Proposal, Survivors
+from tailboot.estimators.tilted.proposal import KEPT_QUANTILE, Proposal
 from tailboot.estimators.tilted.shell import Draws, Shell
 from tailboot.runtime.streams import Stream
 
@@ -46,9 +46,11 @@ def _round(
 ) -> tuple[Proposal, set[int]]:
     form, shells = proposal.form, list(proposal.shells)
     pilots = list(form.workers.map(lambda index: _pilot(proposal, index, stream.child(index)), indices))
-    firsts = Survivors.joined([_firsts(index, pilot) for index, pilot in zip(indices, pilots, strict=True)])
-    bounds = np.cumsum([len(pilot.worth) for pilot in pilots])[:-1]
-    log_shares = np.split(proposal.log_shares(firsts, stream.child("shares")), bounds)
+    counts = [len(pilot.worth) for pilot in pilots]
+    firsts = np.concatenate([pilot.draws.resamples for pilot in pilots])
+    claims = np.concatenate([pilot.draws.log_claim[::REPEATS] for pilot in pilots])
+    joined = proposal.log_shares(np.repeat(indices, counts), firsts, claims, stream.child("shares"))
+    log_shares = np.split(joined, np.cumsum(counts)[:-1])
     # The draws that belong most to a shell show best how its guess of T errs.
     own = [np.argsort(-np.minimum(shares, -1), kind="stable")[:SUMMED] for shares in log_shares]
     summed = form.statistic(
@@ -106,12 +108,6 @@ def _pilot(proposal: Proposal, index: int, stream: Stream) -> _Pilot:
     return _Pilot(
         directions[chosen], log_parts[:, chosen], worth[chosen], chance[chosen], count, ceiling, draws
     )
-
-
-def _firsts(index: int, pilot: _Pilot) -> Survivors:
-    count, draws = len(pilot.worth), pilot.draws
-    rest = draws.resamples, draws.log_weight[::REPEATS], draws.log_claim[::REPEATS]
-    return Survivors(np.full(count, index), np.arange(count), *rest)
 
 
 def _adjusted(
