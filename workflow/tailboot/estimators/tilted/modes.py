@@ -30,6 +30,7 @@ class Mode:
     theta: float  # The field over the gradient, and so how fast ln p falls with T.
     spread: float  # Of T under the tilt.
     rate: float  # About −ln of the probability of reaching the level this way.
+    overshoot: float  # How far the mean of T is above the level, in units that `rate` can allow for.
     local: bool = False  # Reached only from starts around single events.
 
     @property
@@ -99,7 +100,7 @@ def settle(modes: Sequence[Mode]) -> list[Mode]:
         changes = [abs(new.rate - old.rate) for new, old in zip(climbed, moving, strict=True)]
         # One that is far behind may be left once it no longer gains quickly.
         unsettled = [
-            change > 0.3 + 0.002 * mode.rate and mode.rate - 5 * change < window
+            mode.overshoot > 1 or (change > 0.3 + 0.002 * mode.rate and mode.rate - 5 * change < window)
             for mode, change in zip(climbed, changes, strict=True)
         ]
         settled += [mode for mode, moves in zip(climbed, unsettled, strict=True) if not moves]
@@ -160,7 +161,7 @@ def _follow(
         wanted = np.maximum(np.maximum(height - 0.5 * size / strength, 0.3 * height), 0.5)
         rise = np.maximum(value - landscape.centre, 0.05 * wanted)
         elasticity = np.maximum(law.covariance(mean, gradient, field) / rise, 0.02)
-        change = np.clip(np.log(wanted / rise) / elasticity, -0.5, 0.5)
+        change = np.clip(np.log(wanted / rise) / elasticity, -0.8, 0.5)
         strength = np.minimum(strength * np.exp(change), 300 * np.sqrt(law.sites))
         field = gradient * (strength / size).astype(np.float32)[:, None]
         _, _, mean, log_m = law.tilt(field)
@@ -171,6 +172,7 @@ def _follow(
     variance = np.maximum(law.covariance(mean, gradient, gradient), 1e-12)
     # A law that has no variance left cannot close the gap.
     entropy, beyond = np.vecdot(field, mean) - log_m, np.maximum(gap - 1 / theta, 0)
-    rate = np.maximum(entropy + theta * gap + beyond**2 / (2 * variance), entropy / 2)
-    numbers = np.column_stack([level, offset, theta, np.sqrt(variance), rate]).tolist()
+    reach = np.sqrt(variance) + 1 / theta
+    rate = np.maximum(entropy + theta * np.maximum(gap, -2 * reach) + beyond**2 / (2 * variance), entropy / 2)
+    numbers = np.column_stack([level, offset, theta, np.sqrt(variance), rate, -gap / reach]).tolist()
     return [Mode(landscape, field[row], mean[row], residual[row], *own) for row, own in enumerate(numbers)]
