@@ -62,7 +62,9 @@ def neglected(proposal: Proposal, modes: Sequence[Mode], precision: float, strea
             excess = mode.offset + np.vecdot(sums, sums) + own @ mode.residual - mode.level
             # What each would weigh at the level, against a tenth of the sum over a whole run.
             limit = log_p + math.log(2 * (1 + mode.theta * mode.spread) * terms)
-            heavy += [mode] * bool(np.sort(mode.theta * excess - claim)[_PROBES // 2] > limit)
+            heavy += [mode] * bool(
+                np.sort(min(mode.theta, proposal.leader.theta) * excess - claim)[_PROBES // 2] > limit
+            )
         return heavy
 
     step = max(1, proposal.piece // _PROBES)

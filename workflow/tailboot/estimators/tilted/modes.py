@@ -172,7 +172,9 @@ def _follow(
     variance = np.maximum(law.covariance(mean, gradient, gradient), 1e-12)
     # A law that has no variance left cannot close the gap.
     entropy, beyond = np.vecdot(field, mean) - log_m, np.maximum(gap - 1 / theta, 0)
-    reach = np.sqrt(variance) + 1 / theta
-    rate = np.maximum(entropy + theta * np.maximum(gap, -2 * reach) + beyond**2 / (2 * variance), entropy / 2)
-    numbers = np.column_stack([level, offset, theta, np.sqrt(variance), rate, -gap / reach]).tolist()
+    spread = np.sqrt(variance)
+    rate = np.maximum(
+        entropy + theta * np.maximum(gap, -2 * spread) + beyond**2 / (2 * variance), entropy / 2
+    )
+    numbers = np.column_stack([level, offset, theta, spread, rate, -gap / (spread + 1 / theta)]).tolist()
     return [Mode(landscape, field[row], mean[row], residual[row], *own) for row, own in enumerate(numbers)]
