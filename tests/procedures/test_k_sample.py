@@ -249,6 +249,15 @@ def test_columns_may_be_named_and_threads_do_not_matter(rng):
     )
 
 
+def test_an_anndata_gives_its_coordinates_and_labels(rng):
+    anndata = pytest.importorskip("anndata")
+    obs = pd.DataFrame({"kind": list("abc") * 3, "day": np.arange(9) // 5}, list("rstuvwxyz"))
+    cells = anndata.AnnData(obs=obs, obsm={name: rng.normal(size=(9, 2)) for name in ("X_pca", "other")})
+    for obsm in (None, "other"):
+        expected = k_sample_test(cells.obsm[obsm or "X_pca"], obs["kind"], strata=obs["day"], rng=0)
+        assert k_sample_test(cells, "kind", strata="day", obsm=obsm, rng=0) == expected
+
+
 @pytest.fixture
 def named(rng):
     events, names = rng.normal(size=(8, 2)), [f"s{index}" for index in range(8)]

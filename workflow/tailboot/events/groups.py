@@ -9,6 +9,7 @@ from tailboot.arrays import Floats, Ints
 from tailboot.errors import InputError
 from tailboot.events.distance_matrix import DistanceMatrix
 from tailboot.events.door import as_events, column_types
+from tailboot.events.labelled import names_a_column, separate
 from tailboot.events.labels import as_labels
 from tailboot.events.pool import Pool
 from tailboot.events.resolution import resolutions_of
@@ -31,13 +32,13 @@ class DistancePool(Pool):
         return float(np.median(apart) or np.median(apart[apart > 0])) if apart.any() else 1.0
 
 
-def pool_of_events(data: Any, groups: Any, strata: Any, standardize: bool) -> tuple[Pool, list[str]]:
+def pool_of_events(
+    data: Any, groups: Any, strata: Any, obsm: str | None, standardize: bool
+) -> tuple[Pool, list[str]]:
     """The pool, and the names of its columns."""
+    data, *labels = separate(data, groups, strata, obsm)
     check_size(row_count(data))
-    labels = [take_column("data", data, key)[0] if _names_a_column(key) else key for key in (groups, strata)]
-    if (columns := columns_of("data", data)) is not None:
-        taken = [key for key in (groups, strata) if _names_a_column(key)]
-        data = columns = {key: column for key, column in columns.items() if key not in taken}
+    columns = columns_of("data", data)
     events = as_events("data", data)
     resolutions = resolutions_of([events], [column_types("data", data)])
     if standardize:
@@ -47,19 +48,15 @@ def pool_of_events(data: Any, groups: Any, strata: Any, standardize: bool) -> tu
 
 
 def pool_of_distances(data: Any, groups: Any, strata: Any) -> DistancePool:
-    matrix = DistanceMatrix.of(data, [key for key in (groups, strata) if _names_a_column(key)])
+    matrix = DistanceMatrix.of(data, [key for key in (groups, strata) if names_a_column(key)])
     labels = [
-        take_column("data", data, key)[0] if _names_a_column(key) else matrix.matched(title, key)
+        take_column("data", data, key)[0] if names_a_column(key) else matrix.matched(title, key)
         for title, key in (("groups", groups), ("strata", strata))
     ]
     pool = _grouped(matrix.representatives()[:, None].astype(float), *labels)
     return DistancePool(
         pool.points, None, pool.events, pool.sizes, batches=pool.batches, distances=matrix.values
     )
-
-
-def _names_a_column(key: Any) -> bool:
-    return isinstance(key, str | int) and not isinstance(key, bool)
 
 
 def _grouped(events: Floats, groups: Any, strata: Any) -> Pool:

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailboot.arrays import Floats, Ints
-from tailboot.defaults import OBSM
 from tailboot.errors import InputError
 from tailboot.events.door import as_events
+from tailboot.events.labelled import separate
 from tailboot.events.labels import as_labels
 from tailboot.events.pool import Pool
-from tailboot.events.tables import columns_of, row_count, take_column
+from tailboot.events.tables import columns_of, row_count
 
 MOST_VALUES = 2_000_000_000  # Events times coordinates: 16 GB.
 _SAMPLE = 1500  # As many as a pool's median distance looks at.
@@ -73,7 +73,7 @@ class ScreenEvents:
 
 
 def screen_events(data: Any, groups: Any, control: Any, strata: Any, obsm: str | None) -> ScreenEvents:
-    data, groups, strata = _separate(data, groups, strata, obsm)
+    data, groups, strata = separate(data, groups, strata, obsm)
     columns = columns_of("data", data)
     width = len(columns) if columns is not None else np.prod(getattr(data, "shape", ())[1:], dtype=float)
     if row_count(data) * width > MOST_VALUES:
@@ -92,32 +92,6 @@ def screen_events(data: Any, groups: Any, control: Any, strata: Any, obsm: str |
         batches = np.argsort(np.argsort([str(title) for title in titles], kind="stable"))[batches]
     names = [str(name) for name in columns or range(events.shape[1])]
     return ScreenEvents(events, names, labels, codes, place, batches)
-
-
-def _separate(data: Any, groups: Any, strata: Any, obsm: str | None) -> tuple[Any, Any, Any]:
-    """The coordinates, groups and strata. The last two may have been given as the names of columns."""
-    keys = [
-        key if isinstance(key, str | int) and not isinstance(key, bool) else None for key in (groups, strata)
-    ]
-    if columns_of("data", data) is None and hasattr(data, "obs") and hasattr(data, "obsm"):
-        entry = OBSM if obsm is None else obsm
-        if entry not in data.obsm:
-            raise InputError(
-                f"data.obsm has no entry {entry!r}; it has {', '.join(map(repr, data.obsm)) or 'none'}; "
-                "name the coordinates with obsm=, or compute principal components first"
-            )
-        title, table, coordinates = "data.obs", data.obs, data.obsm[entry]
-    elif obsm is not None:
-        raise InputError("obsm names an entry of an AnnData, which data is not")
-    else:
-        title, table, coordinates = "data", data, data
-        if (columns := columns_of("data", data)) is not None:
-            coordinates = {key: column for key, column in columns.items() if key is None or key not in keys}
-    groups, strata = (
-        given if key is None else take_column(title, table, key)[0]
-        for key, given in zip(keys, (groups, strata), strict=True)
-    )
-    return coordinates, groups, strata
 
 
 def _find_control(control: Any, labels: list[Any]) -> int:

@@ -36,6 +36,7 @@ def k_sample_test(
     delta: float | None = None,
     strata: Any = None,
     distances: bool = False,
+    obsm: str | None = None,
     null: str = "permutation",
     method: str = "auto",
     precision: float = defaults.PRECISION,
@@ -58,6 +59,7 @@ def k_sample_test(
         a frame, or scikit-bio's DistanceMatrix. They need not be Euclidean.
     groups, strata : one label a row, or the name of a column of `data`. For a matrix with names, a Series or
         a mapping is matched to its rows by name. The null shuffles within a stratum only.
+    obsm : if `data` is an AnnData, its entry that holds the coordinates; by default "X_pca".
     kernel : "sqeuclidean" gives PERMANOVA and "euclidean" gives DISCO. The others of `energy_test` give the
         analysis of variance in the kernel's feature space.
     method : "auto", "exact", "plain", "tilted" or "chain". The other options are those of `energy_test`.
@@ -71,8 +73,8 @@ def k_sample_test(
         number("critical_sigma", critical_sigma, 0.5, 40)
         if null != "permutation":
             raise InputError("critical_sigma needs the permutation null when there are several groups")
-    if distances and (standardize or callable(kernel)):
-        raise InputError("standardize and a kernel of your own need coordinates, which distances do not give")
+    if distances and (standardize or obsm is not None or callable(kernel)):
+        raise InputError("standardize, obsm and a kernel of your own need coordinates, not distances")
 
     with effort.working() as workers:
         pool: Pool
@@ -80,7 +82,7 @@ def k_sample_test(
         if distances:
             pool, names = pool_of_distances(data, groups, strata), []
         else:
-            pool, names = pool_of_events(data, groups, strata, standardize)
+            pool, names = pool_of_events(data, groups, strata, obsm, standardize)
         kernels, (width, *others) = make_kernels(kernel, delta, pool)
         if others:
             raise InputError("k_sample_test takes a single delta")
