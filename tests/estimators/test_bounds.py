@@ -10,7 +10,7 @@ from scipy import stats
 
 import truth
 from benchmarks.exact_cases import KINDS, exact_case
-from tailboot import energy_test, tail_probability
+from tailboot import energy_test, k_sample_test, tail_probability
 from tailboot.estimators.bounds import bracket, geometry
 from tailboot.estimators.bounds.cells import Cells
 from tailboot.estimators.bounds.inequalities import label_variance
@@ -81,13 +81,13 @@ def test_every_level_of_a_small_continuous_pool(trial, monkeypatch):
 
     null = Splits(Cells.of(Pool.of([events[:n], events[n:]], batches=batches)))
     found = [geometry.from_pairs(null.cells, kernel, null.scale, 1, Workers())]
-    assert found[0].observed == pytest.approx(t[0])
+    assert null.observed(found[0]) == pytest.approx(t[0])
     for name, value in (("WHOLE_SPECTRUM", 0), ("_DIRECTIONS", 3), ("_FEATURE_VALUES", 0)):
         monkeypatch.setattr(geometry, name, value)
     found.append(geometry.from_pairs(null.cells, kernel, null.scale, 1, Workers()))
     if definite := geometry.is_definite(kernel):
         found.append(geometry.from_landmarks(null.cells, kernel, null.scale))
-    assert all(own.observed <= t[0] for own in found)
+    assert all(null.observed(own) <= t[0] for own in found)
     for level in np.sort(t)[-np.unique(np.geomspace(1, len(t), 12).astype(int))]:
         for own in found:
             assert null.log_tail(own, level - 1e-12, definite) >= math.log((t >= level - 1e-12).mean()) - 1e-9
@@ -146,6 +146,20 @@ def test_matched_pairs_pay_no_factor_for_each_pair(route):
     result = hurried(x, y, delta=0.5, strata=(pairs, pairs))
     assert_brackets(result, -249 * math.log10(2))
     assert result.log10_pvalue < -40
+
+
+@pytest.mark.parametrize("trial", range(8))
+def test_several_groups(route, trial):
+    rng, groups = np.random.default_rng(trial), 2 + trial % 2
+    labels = np.repeat(np.arange(groups), rng.integers(15, 40, groups))
+    points = truth.POINTS[np.where(rng.random(len(labels)) < 0.9, labels, 0)]
+    options = {"kernel": ["sqeuclidean", "gaussian"][trial // 2 % 2], "rng": 0}
+    if trial >= 4:
+        options["strata"] = np.arange(len(labels)) < 0 if groups == 3 else rng.integers(2, size=len(labels))
+    result = k_sample_test(points, labels, method="chain", max_seconds=1e-9, **options)
+    assert result.upper_bound
+    assert_brackets(result, k_sample_test(points, labels, method="exact", **options).log10_pvalue)
+    assert result.log10_pvalue < -2
 
 
 def test_a_scan(route):

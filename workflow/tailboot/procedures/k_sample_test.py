@@ -9,6 +9,7 @@ import numpy as np
 from tailboot import defaults
 from tailboot.checks import number, one_of
 from tailboot.errors import InputError
+from tailboot.estimators.bounds.bracket import bracketed
 from tailboot.estimators.estimate import NO_CURVE, Estimate, TailCurve, bound
 from tailboot.estimators.interface import Question
 from tailboot.events.groups import DistancePool, pool_of_distances, pool_of_events
@@ -100,6 +101,7 @@ def k_sample_test(
             estimate, observation, critical = _test(method, question, subject, critical_sigma)
         except OutOfTime:
             estimate = bound(method, 0.0, 0.0, "max_seconds ended the run while it summed over the events", 0)
+            estimate = bracketed(estimate, question)
             observation, critical = Observation(math.nan, math.nan), None
     return make_result(
         estimate, replace(observation, delta=width), null, effort.stream.seed, advice, critical

@@ -19,6 +19,7 @@ from tailboot.estimators.bounds.geometry import (
     is_definite,
     pass_seconds,
 )
+from tailboot.estimators.bounds.groups import Partitions
 from tailboot.estimators.bounds.two_samples import Redraws, Splits
 from tailboot.estimators.estimate import Estimate
 from tailboot.estimators.interface import Question
@@ -28,13 +29,21 @@ from tailboot.kernels.functions import Kernel
 from tailboot.nulls.comparison import Comparison
 from tailboot.nulls.energy import EnergyNull
 from tailboot.nulls.form import scan_score
-from tailboot.resampling.scheme import REDRAW
 from tailboot.runtime.workers import OutOfTime, Workers
 
 PAIR_SECONDS, DRAW_SECONDS = 2.5, 0.5  # Core-seconds that may be spent after the time limit,
 PATIENT_SECONDS = 60.0  # and on pairs before it.
 FEWEST_DRAWS, MOST_DRAWS = 64, 20_000
 ALWAYS_BUILT = 4000  # Distinct points up to which a null is built after the time limit.
+MOST_COUNTS = 20_000_000  # Groups times points.
+
+Limits = Splits | Redraws | Partitions
+# By the null's name, and whether the statistic is T of two samples.
+_LIMITS: dict[tuple[str, bool], type[Limits]] = {
+    ("permutation", True): Splits,
+    ("bootstrap", True): Redraws,
+    ("permutation", False): Partitions,
+}
 
 
 def bracketed(estimate: Estimate, question: Question) -> Estimate:
@@ -64,19 +73,20 @@ def log_proven_bound(comparison: Comparison) -> float:
     """From concentration inequalities, with no sampling. 0 where none applies."""
     pool, kernels = comparison.pool, comparison.kernels
     if (
-        not comparison.two_samples
-        or pool.weights is not None
+        pool.weights is not None
         or pool.yields is not None
         or (comparison.scans and not _is_built(comparison))
     ):
         return 0.0
-    cells = Cells.of(pool)
-    null = Redraws(cells) if comparison.scheme.kind == REDRAW else Splits(cells)
+    limits = _LIMITS.get((comparison.null_name, comparison.two_samples))
+    if limits is None or len(pool.sizes) * len(pool.points) > MOST_COUNTS:
+        return 0.0
+    null = limits(Cells.of(pool))
     found = [_geometry(null, kernel, len(kernels), comparison.workers) for kernel in kernels]
     geometries = [geometry for geometry in found if geometry is not None]
     if len(geometries) < len(kernels):
         return 0.0
-    thresholds = [geometry.observed for geometry in geometries]
+    thresholds = [null.observed(geometry) for geometry in geometries]
     if comparison.scans:
         # The largest score reaches the observed one only if some kernel's does.
         scales = comparison.null.form.scan
@@ -89,7 +99,7 @@ def log_proven_bound(comparison: Comparison) -> float:
     return min(0.0, float(logsumexp(tails)))
 
 
-def _geometry(null: Splits | Redraws, kernel: Kernel, kernels: int, workers: Workers) -> Geometry | None:
+def _geometry(null: Limits, kernel: Kernel, kernels: int, workers: Workers) -> Geometry | None:
     cells, seconds = null.cells, kernels * pass_seconds(null.cells)
     if seconds <= PAIR_SECONDS:
         return from_pairs(cells, kernel, null.scale, min(2, int(PAIR_SECONDS / seconds)), workers.unhurried())

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.special import gammaln, xlogy
 
 from tailboot.arrays import Floats, Ints
 from tailboot.events.pool import Pool
@@ -35,6 +36,21 @@ class Cells:
         copies: Floats = self.counts.sum(axis=0)
         return copies
 
+    @property
+    def share(self) -> Floats:
+        return self.copies / self.copies.sum()
+
+    @property
+    def even(self) -> Floats:
+        """What the null's mean of the counts would be without strata."""
+        return np.outer(self.counts.sum(axis=1), self.share)
+
+    @property
+    def log_right_totals(self) -> float:
+        """The chance that independent labels give each sample its size in each stratum."""
+        sizes, totals = self.sizes, self.sizes.sum(axis=0)
+        return float(gammaln(totals + 1).sum() + (xlogy(sizes, sizes / totals) - gammaln(sizes + 1)).sum())
+
     @cached_property
     def sizes(self) -> Floats:
         """Events [sample, stratum]."""
@@ -59,5 +75,5 @@ class Cells:
 
     def landmarks(self, count: int) -> Floats:
         """The points of some cells, chosen without regard to the samples' labels."""
-        odds = self.copies / self.copies.sum()
+        odds = self.share
         return self.points[np.random.default_rng(0).choice(len(self), min(count, len(self)), False, odds)]

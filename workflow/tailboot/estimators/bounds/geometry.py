@@ -11,7 +11,6 @@ import numpy as np
 
 from tailboot.arrays import Floats
 from tailboot.estimators.bounds.cells import Cells
-from tailboot.events.coefficients import pair_coefficients
 from tailboot.kernels.functions import Euclidean, Gaussian, Kernel, Laplace, Logarithmic, SquaredEuclidean
 from tailboot.kernels.vectorised import quickest
 from tailboot.runtime.workers import Workers
@@ -34,12 +33,14 @@ class Spectrum(NamedTuple):
 
 
 class Geometry(NamedTuple):
-    observed: float  # At most the observed T, less what rounding could make of a tie.
-    norms: Floats  # At most |φ|², by cell.
+    squares: Floats  # At most |Σφ|² over each observed sample.
+    norms: Floats  # At most |φ|², by cell,
+    most_norms: Floats  # and at least.
     reach: Floats  # At least |φ − its stratum's mean|², by cell.
-    drift: float  # At least |v|², where v is the null's mean of Σφ over the first sample. 0 without strata.
-    pull: Floats | None  # v·φ by cell, if it is known exactly.
+    drifts: Floats  # At least |v|², where v is the null's mean of a sample's Σφ. 0 without strata.
+    pull: Floats | None  # v·φ by cell for the first sample, if it is known exactly.
     spectrum: Spectrum
+    rounding: float  # More than rounding can change a mean of ψ.
 
 
 def is_definite(kernel: Kernel) -> bool:
@@ -49,7 +50,7 @@ def is_definite(kernel: Kernel) -> bool:
 
 def pass_seconds(cells: Cells) -> float:
     """The rough cost of one pass over all pairs."""
-    return len(cells) ** 2 * (20 + 0.2 * len(cells.points.T)) * 1e-9
+    return len(cells) ** 2 * (20 + 0.2 * len(cells.points.T) + 0.2 * len(cells.counts)) * 1e-9
 
 
 def from_pairs(cells: Cells, kernel: Kernel, scale: Floats, passes: int, workers: Workers) -> Geometry:
@@ -60,16 +61,16 @@ def from_pairs(cells: Cells, kernel: Kernel, scale: Floats, passes: int, workers
     images = (
         np.eye(size) if whole else gain * cells.centred(kernel(cells.points, cells.landmarks(_DIRECTIONS)))
     )
-    share, n = cells.copies / cells.copies.sum(), cells.sizes[0].sum()
-    # Both sum to zero, so their products with ψ need no centring.
-    moved, drift = cells.counts[0] - n * share, cells.expected[0] - n * share
+    share, even = cells.share, cells.even
+    # Each sums to zero, so its product with ψ needs no centring.
+    contrasts = np.concatenate([cells.counts - even, cells.expected - even]).T
     for _ in range(1 if whole else passes):
         basis = images if whole else np.linalg.qr(images)[0]
         amounts = cells.copies[:, None] * cells.centred(gain * basis / cells.copies[:, None])
-        sums = _sum_pairs(cells, kernel, scale, np.column_stack([share, moved, drift, amounts]), workers)
-        images = gain * cells.centred(sums.products[:, 3:])
+        sums = _sum_pairs(cells, kernel, scale, np.column_stack([share, contrasts, amounts]), workers)
+        images = gain * cells.centred(sums.products[:, -basis.shape[1] :])
 
-    to_mean, to_moved, pull = sums.products[:, :3].T
+    to_mean, pulls = sums.products[:, 0], sums.products[:, 1 : -basis.shape[1]]
     norms = sums.diagonal - 2 * to_mean + share @ to_mean
     reach = sums.diagonal - sums.to_stratum - cells.centred(sums.to_stratum) + 1e-14 * sums.largest
     trace = float(gain[:, 0] ** 2 @ reach)
@@ -78,8 +79,8 @@ def from_pairs(cells: Cells, kernel: Kernel, scale: Floats, passes: int, workers
         spectrum = Spectrum(values, float(values.sum()))
     else:
         spectrum = _limit_spectrum(basis, images, sums.square, trace, is_definite(kernel))
-    observed = _statistic(cells, float(moved @ to_moved), norms) - 1e-12 * sums.largest
-    return Geometry(observed, norms, reach, float(drift @ pull), pull, spectrum)
+    squares, drifts = np.split((contrasts * pulls).sum(axis=0), 2)
+    return Geometry(squares, norms, norms, reach, drifts, pulls[:, len(even)], spectrum, 1e-12 * sums.largest)
 
 
 def from_landmarks(cells: Cells, kernel: Kernel, scale: Floats) -> Geometry:
@@ -99,12 +100,11 @@ def from_landmarks(cells: Cells, kernel: Kernel, scale: Floats) -> Geometry:
     features = values @ (axes[:, kept] / np.sqrt(variances[kept]))
     rest = np.maximum(lengths - np.vecdot(features, features), 0) + 1e-6 * lengths + 1e-14 * largest
 
-    share, n = cells.copies / cells.copies.sum(), cells.sizes[0].sum()
-    features -= share @ features
+    features -= cells.share @ features
     norms, length = np.vecdot(features, features), np.sqrt(rest)
-    moved, drift = cells.counts[0] @ features, cells.expected[0] - n * share
-    observed = _statistic(cells, float(moved @ moved), norms + (length + share @ length) ** 2)
-    longest_drift = float(((drift @ features) ** 2).sum() + (np.abs(drift) @ length) ** 2)
+    most_norms, drift = norms + (length + cells.share @ length) ** 2, cells.expected - cells.even
+    squares = ((cells.counts @ features) ** 2).sum(axis=1)
+    drifts = ((drift @ features) ** 2).sum(axis=1) + (np.abs(drift) @ length) ** 2
     features = cells.centred(features)
     reach = np.vecdot(features, features) + (length + (cells.averaging @ length)[cells.stratum]) ** 2
     emphasis = scale[cells.stratum] ** 2 * cells.copies
@@ -112,18 +112,7 @@ def from_landmarks(cells: Cells, kernel: Kernel, scale: Floats) -> Geometry:
     eigenvalues = np.r_[np.maximum(np.linalg.eigvalsh(features.T @ features)[::-1], 0), 0]
     eigenvalues[0] += emphasis @ rest
     spectrum = Spectrum(eigenvalues, float(eigenvalues.sum()))
-    return Geometry(observed - 1e-12 * largest, norms, reach, longest_drift, None, spectrum)
-
-
-def split_coefficients(cells: Cells) -> tuple[float, Floats]:
-    """c and a, for which any split's T is c·|Σφ over the first sample|² − Σ a[its sample]·|φ|²."""
-    pairs = pair_coefficients(cells.sizes.sum(axis=1).tolist())
-    return float(pairs.trace() - 2 * pairs[0, 1]), pairs.diagonal()
-
-
-def _statistic(cells: Cells, square: float, norms: Floats) -> float:
-    curvature, own = split_coefficients(cells)
-    return float(curvature * square - own @ cells.counts @ norms)
+    return Geometry(squares, norms, most_norms, reach, drifts, None, spectrum, 1e-12 * largest)
 
 
 def _limit_spectrum(basis: Floats, images: Floats, square: float, trace: float, definite: bool) -> Spectrum:

@@ -5,19 +5,27 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from tailboot.arrays import Floats
 from tailboot.estimators.bounds.cells import Cells
-from tailboot.estimators.bounds.geometry import Geometry, split_coefficients
+from tailboot.estimators.bounds.geometry import Geometry
 from tailboot.estimators.bounds.inequalities import Summands, label_variance, length_tail, quadratic_tail
+from tailboot.events.coefficients import pair_coefficients
 
 
 @dataclass(frozen=True)
-class Splits:
-    """The permutation null. With u the labels less their means, T = c·|v + Σuφ|² less a linear term."""
-
+class TwoSamples:
     cells: Cells
+
+    def observed(self, geometry: Geometry) -> float:
+        """At most the observed T."""
+        curvature, own = _coefficients(self.cells)
+        self_pairs = own @ self.cells.counts @ geometry.most_norms
+        return float(curvature * geometry.squares[0] - self_pairs - geometry.rounding)
+
+
+class Splits(TwoSamples):
+    """The permutation null. With u the labels less their means, T = c·|v + Σuφ|² less a linear term."""
 
     @cached_property
     def scale(self) -> Floats:
@@ -25,19 +33,19 @@ class Splits:
         return np.sqrt(label_variance(self.cells.sizes[0] / self.cells.sizes.sum(axis=0)))
 
     def log_tail(self, geometry: Geometry, threshold: float, definite: bool) -> float:
-        cells, (curvature, own) = self.cells, split_coefficients(self.cells)
+        cells, (curvature, own) = self.cells, _coefficients(self.cells)
         # In units of c, T = |v + Σuφ|² + slope·u − offset.
         slope = (own[1] - own[0]) / curvature * geometry.norms
         level = float(threshold + own @ cells.expected @ geometry.norms) / curvature
         bounds = [0.0]
         if geometry.pull is not None:
             slopes = cells.centred(slope + 2 * geometry.pull)
-            rest = level - geometry.drift
+            rest = level - geometry.drifts[0]
             linear = float(cells.copies @ (self.scale[cells.stratum] * slopes) ** 2)
             bounds.append(self._quadratic(geometry, rest, linear))
             bounds.append(self._quadratic(geometry, rest - self._greatest(slopes), 0))
         if definite:
-            radius = math.sqrt(max(level - self._greatest(slope), 0)) - math.sqrt(max(geometry.drift, 0))
+            radius = math.sqrt(max(level - self._greatest(slope), 0)) - math.sqrt(max(geometry.drifts[0], 0))
             bounds.append(self._quadratic(geometry, max(radius, 0) ** 2, 0))
             # The smaller side of each stratum decides the split.
             drawn = cells.sizes.min(axis=0)[None]
@@ -50,10 +58,8 @@ class Splits:
         Its labels are also negatively associated. Applied to the positive and the negative part of a linear
         sum, that costs no factor but doubles the variance.
         """
-        sizes, spectrum = self.cells.sizes, geometry.spectrum
-        totals = sizes.sum(axis=0)
-        log_right = gammaln(totals + 1).sum() + (xlogy(sizes, sizes / totals) - gammaln(sizes + 1)).sum()
-        conditioned = quadratic_tail(spectrum, level, linear) - float(log_right)
+        spectrum = geometry.spectrum
+        conditioned = quadratic_tail(spectrum, level, linear) - self.cells.log_right_totals
         return min(conditioned, quadratic_tail(spectrum, level / 2, linear / 2))
 
     def _greatest(self, slopes: Floats) -> float:
@@ -66,11 +72,8 @@ class Splits:
         return float(taken @ slopes[ranked] - cells.expected[0] @ slopes)
 
 
-@dataclass(frozen=True)
-class Redraws:
+class Redraws(TwoSamples):
     """The bootstrap null. T is half the squared distance between the samples' mean φ, less their scatter."""
-
-    cells: Cells
 
     @cached_property
     def scale(self) -> Floats:
@@ -82,13 +85,19 @@ class Redraws:
         if not definite:
             return 0.0
         amplitudes = self._amplitudes
-        radius = math.sqrt(2 * max(threshold, 0)) - amplitudes.sum() * math.sqrt(max(geometry.drift, 0))
+        radius = math.sqrt(2 * max(threshold, 0)) - amplitudes.sum() * math.sqrt(max(geometry.drifts[0], 0))
         return length_tail(_summands(self.cells, geometry, self.scale, self.cells.sizes, amplitudes), radius)
 
     @property
     def _amplitudes(self) -> Floats:
         amplitudes: Floats = 1 / self.cells.sizes.sum(axis=1)
         return amplitudes
+
+
+def _coefficients(cells: Cells) -> tuple[float, Floats]:
+    """c and a, for which any split's T is c·|Σφ over the first sample|² − Σ a[its sample]·|φ|²."""
+    pairs = pair_coefficients(cells.sizes.sum(axis=1).tolist())
+    return float(pairs.trace() - 2 * pairs[0, 1]), pairs.diagonal()
 
 
 def _summands(cells: Cells, geometry: Geometry, scale: Floats, drawn: Floats, amplitudes: Floats) -> Summands:
