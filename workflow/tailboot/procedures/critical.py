@@ -1,7 +1,11 @@
 """The T that would be significant at a given sigma."""
 
+from dataclasses import astuple
+
+import numpy as np
+
 from tailboot.errors import InputError
-from tailboot.estimators.estimate import Estimate, covers
+from tailboot.estimators.estimate import Estimate, TailCurve, covers
 from tailboot.estimators.interface import Question
 from tailboot.estimators.registry import ESTIMATORS
 from tailboot.procedures.automatic import answer
@@ -19,7 +23,16 @@ def find_critical(method: str, question: Question, estimate: Estimate, sigma: fl
             deeper = answer(method, question.for_curve(1 - log_p_of(sigma)))
             new = (text for text in deeper.warnings if text not in estimate.warnings)
             curve, warnings = deeper.curve, tuple(f"for the critical value: {text}" for text in new)
-        return Critical(curve, *curve.critical_value(sigma), warnings)
+        return Critical(_continued(curve, estimate.curve), *curve.critical_value(sigma), warnings)
     except (InputError, OutOfTime):
         failure = f"no critical value: the null's tail could not be followed to {sigma:g} sigma"
-        return Critical(curve, warnings=(*warnings, failure))
+        return Critical(_continued(curve, estimate.curve), warnings=(*warnings, failure))
+
+
+def _continued(curve: TailCurve, other: TailCurve) -> TailCurve:
+    """With those points of the other curve that lie beyond its end."""
+    beyond = other.statistic > curve.statistic.max(initial=-np.inf)
+    beyond &= other.log10_pvalue < curve.log10_pvalue.min(initial=np.inf)
+    return TailCurve(
+        *(np.r_[own, more[beyond]] for own, more in zip(astuple(curve), astuple(other), strict=True))
+    )

@@ -86,12 +86,24 @@ def _log_mass(mode: Mode, stream: Stream) -> float:
     return max(breadth, -mode.rate - math.log1p(2.5 * mode.theta * mode.spread))
 
 
+def may_have_more(modes: Sequence[Mode], least: float) -> bool:
+    """Modes that only one start led to suggest others that none did, as rare species do (Good 1953)."""
+    law = modes[0].landscape.law
+    lonely = sum(
+        mode.origin.starts == 1 and not mode.origin.local and width(mode) - mode.rate > least
+        for mode in modes
+    )
+    return lonely > 1 or (law.exclusive and law.rows > 1)
+
+
 def log_local_mass(modes: Sequence[Mode]) -> float:
     """What modes like those around single events could add, if every event that was not tried had one.
 
     Events are tried in order of promise, so the weakest of these modes stands for the rest.
     """
-    local = sorted((mode for mode in modes if mode.local and _unfeatured(mode)), key=lambda mode: mode.rate)
+    local = sorted(
+        (mode for mode in modes if mode.origin.local and _unfeatured(mode)), key=lambda mode: mode.rate
+    )
     if len(local) < 3:
         return -math.inf
     mode = local[(3 * len(local)) // 4]

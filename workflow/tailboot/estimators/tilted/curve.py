@@ -85,9 +85,7 @@ def _lower_modes(modes: Sequence[Mode], thresholds: Sequence[float]) -> list[lis
     fields = np.concatenate(
         [shapes * np.float32(max(level - landscape.centre, 1) ** 0.5) for level in levels]
     )
-    found = climb(
-        landscape, fields, np.repeat(levels, len(shapes)).tolist(), [False] * len(fields), rough=True
-    )
+    found = climb(landscape, fields, np.repeat(levels, len(shapes)).tolist(), rough=True)
     return [distinct([mode for mode in found if mode.level == level]) for level in levels]
 
 

@@ -22,9 +22,6 @@ class Landscape:
         by_row = self.features.reshape(len(self.features), self.law.rows, -1)
         self._overlaps = np.einsum("fgu,fhu->ghu", by_row, by_row) if self.law.exclusive else None
         self.leverage = np.einsum("ij,ij->j", self.features, self.features)
-        self._gain = (
-            self.variance / (self.law.null_mean * (1 - self.law.null_mean)) if self.law.rows == 1 else 1
-        )
 
     def level(self, threshold: float) -> float:
         """The T of this kernel at which the null's statistic reaches a threshold."""
@@ -49,9 +46,9 @@ class Landscape:
         if self._overlaps is not None:
             by_row = means.reshape(len(means), self.law.rows, -1)
             own = np.einsum("ghu,nhu->ngu", self._overlaps, by_row).reshape(means.shape)
-        scatter = (self.leverage - own) * self._gain
+        scatter = (self.leverage - own) * self.law.gain
         gradients = (2 * sums) @ self.features
-        gradients += scatter - own * self._gain
+        gradients += scatter - own * self.law.gain
         return np.vecdot(sums, sums) + np.vecdot(scatter, means), gradients
 
     def pinned(self, means: Floats) -> Floats:

@@ -39,7 +39,7 @@ class MeanField:
         return self._gram.sketch is not self._gram
 
     def curve(self, changes: Floats, rough: bool = False) -> Floats:
-        """Half of T's second derivative, applied to changes of z, over `scale`. A sketch will do if `rough`."""
+        """Half of T's second derivative, applied to changes of z, over `scale`. If `rough`, by a sketch."""
         law, form, result = self.law, self.form, np.zeros_like(changes)
         gram = self._gram.sketch if rough else self._gram
         pairs = self._self_pairs

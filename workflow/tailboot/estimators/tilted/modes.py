@@ -7,6 +7,7 @@ features, with the rest of the gradient held fixed, and every few steps the whol
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,14 @@ from tailboot.estimators.tilted.sphere import unit
 STEPS, MOST_ROUNDS = 4, 6
 WINDOW = 25.0  # Beyond the best mode's rate, and what its width can add, a mode is not worth refining.
 _PIECE = 400_000  # Sites of all the starts that one thread takes at once.
+
+
+class Origin(NamedTuple):
+    starts: int = 1  # How many led to the mode.
+    local: bool = False  # Whether all of those were around single events.
+
+
+LONE_START = Origin()
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,49 +40,11 @@ class Mode:
     spread: float  # Of T under the tilt.
     rate: float  # About −ln of the probability of reaching the level this way.
     overshoot: float  # How far the mean of T is above the level, in units that `rate` can allow for.
-    local: bool = False  # Reached only from starts around single events.
+    origin: Origin = LONE_START
 
     @property
     def direction(self) -> Floats:
         return unit((self.landscape.features @ self.means).astype(float))
-
-
-def starts(landscape: Landscape, events: int) -> tuple[Floats, int]:
-    """Fields along the features, around events that stand out, and towards the observed split.
-
-    The count says how many of them, at the end, are around events that the features miss.
-    """
-    law, features = landscape.law, landscape.features
-    mixes = np.random.default_rng(0).standard_normal((events // 2, len(features)), np.float32)
-    rest = features[:, np.argsort(-landscape.leverage)[:2000]]
-    for _ in range(events):
-        # The event furthest out, in the directions that no earlier one has taken.
-        outermost = rest[:, np.einsum("ij,ij->j", rest, rest).argmax()]
-        outermost = outermost / (np.linalg.norm(outermost) + np.float32(1e-30))
-        rest = rest - np.outer(outermost, outermost @ rest)
-        mixes = np.concatenate([mixes, outermost[None]])
-    smooth = np.concatenate([features[:3], mixes @ features])
-    if landscape.form.null.form.weighted:
-        by_group = np.outer(np.arange(len(law.base)) == 0, landscape.form.weights)
-        smooth = np.concatenate([smooth, law.at_sites(by_group)[None].astype(np.float32)])
-    rows = _missed_rows(landscape, events)
-    observed = landscape.whole(law.observed[None], rough=True)[1]
-    fields = np.concatenate([observed, landscape.slope[None], smooth, -smooth, rows, -rows])
-    return law.centred(law.null_mean, fields), 2 * len(rows)
-
-
-def _missed_rows(landscape: Landscape, count: int) -> Floats:
-    """The pull of the events that the features serve worst, no two of them neighbours."""
-    sites = np.argsort(-landscape.missed)[: 4 * count]
-    spikes = np.zeros((len(sites), landscape.law.sites), np.float32)
-    spikes[np.arange(len(sites)), sites] = 1
-    rows = landscape.law.centred(landscape.law.null_mean, landscape.mean_field.curve(spikes))
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True) + np.float32(1e-30)
-    likeness, chosen = rows @ rows.T, [0]
-    for row in range(1, len(rows)):
-        if len(chosen) < count and likeness[row, chosen].max() < 0.7:
-            chosen.append(row)
-    return rows[chosen]
 
 
 def find_modes(landscape: Landscape, level: float, fields: Floats, local: int = 0) -> list[Mode]:
@@ -83,7 +54,9 @@ def find_modes(landscape: Landscape, level: float, fields: Floats, local: int = 
     strength = 1.3 * np.sqrt(max(level - landscape.centre, 1.0))
     usable = np.flatnonzero(sizes > 0)
     fields = fields[usable] * np.asarray(strength / sizes[usable, None], np.float32)
-    modes = climb(landscape, fields, [level] * len(fields), (usable >= len(sizes) - local).tolist())
+    modes = climb(
+        landscape, fields, [level] * len(fields), [Origin(1, row >= len(sizes) - local) for row in usable]
+    )
     return settle(modes)
 
 
@@ -95,7 +68,7 @@ def settle(modes: Sequence[Mode]) -> list[Mode]:
         if not moving:
             break
         fields, levels = np.array([mode.field for mode in moving]), [mode.level for mode in moving]
-        climbed = climb(moving[0].landscape, fields, levels, [mode.local for mode in moving])
+        climbed = climb(moving[0].landscape, fields, levels, [mode.origin for mode in moving])
         window = min(mode.rate for mode in climbed + settled) + WINDOW + moving[0].landscape.eigenvalues.sum()
         changes = [abs(new.rate - old.rate) for new, old in zip(climbed, moving, strict=True)]
         # One that is far behind may be left once it no longer gains quickly.
@@ -122,13 +95,20 @@ def distinct(modes: Sequence[Mode]) -> list[Mode]:
         )
         if twin is None:
             kept[index] = mode
-        elif not mode.local:
-            kept[twin] = replace(kept[twin], local=False)
+        else:
+            first, second = kept[twin].origin, mode.origin
+            kept[twin] = replace(
+                kept[twin], origin=Origin(first.starts + second.starts, first.local and second.local)
+            )
     return list(kept.values())
 
 
 def climb(
-    landscape: Landscape, fields: Floats, levels: Sequence[float], local: Sequence[bool], rough: bool = False
+    landscape: Landscape,
+    fields: Floats,
+    levels: Sequence[float],
+    origins: Sequence[Origin] = (),
+    rough: bool = False,
 ) -> list[Mode]:
     """One look at the whole kernel, then some steps on the features."""
     if not len(fields):
@@ -144,7 +124,10 @@ def climb(
 
     count = max(1, _PIECE // landscape.law.sites)
     found = itertools.chain(*landscape.form.workers.map(follow, range(0, len(fields), count)))
-    return [replace(mode, local=own) for mode, own in zip(found, local, strict=True)]
+    return [
+        replace(mode, origin=own)
+        for mode, own in zip(found, origins or [LONE_START] * len(fields), strict=True)
+    ]
 
 
 def _follow(

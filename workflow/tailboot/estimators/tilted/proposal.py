@@ -139,7 +139,7 @@ class Proposal:
 
 
 def thrift(proposal: Proposal) -> float:
-    """A plan's `doubt`: the dearer a sum over the kernel is beside the draws it stands for, the fewer are made."""
+    """A plan's `doubt`: the dearer a sum over the kernel is beside its draws, the fewer are made."""
     law, null, leader = proposal.form.law, proposal.form.null, proposal.leader
     filled = min(1.0, 4 * law.totals.sum() / law.sites)
     drawing = 12 * max(leader.theta * leader.spread, 1) * law.sites

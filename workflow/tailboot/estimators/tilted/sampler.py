@@ -23,9 +23,10 @@ from tailboot.estimators.tilted import checks
 from tailboot.estimators.tilted.assembly import serve
 from tailboot.estimators.tilted.curve import Point, bulk_points, curve_of, rung_points, tally_points
 from tailboot.estimators.tilted.landscape import Landscape
-from tailboot.estimators.tilted.modes import Mode, find_modes, starts
+from tailboot.estimators.tilted.modes import Mode, find_modes
 from tailboot.estimators.tilted.proposal import Plan, Proposal, thrift
 from tailboot.estimators.tilted.siteform import SiteForm
+from tailboot.estimators.tilted.starts import first_starts, fresh_starts
 from tailboot.estimators.tilted.tally import Measured, Tally
 from tailboot.estimators.tilted.tuning import tune
 from tailboot.nulls.energy import EnergyNull
@@ -34,7 +35,7 @@ from tailboot.runtime.workers import OutOfTime, Workers
 
 BULK_DRAWS, BULK_HITS = 64, 4  # With this many hits, p is large enough to need no tilt.
 EVENTS_TRIED, MORE_EVENTS_TRIED = 4, 16
-ATTEMPTS = 2
+ATTEMPTS = 3
 FEWEST_TERMS = 40  # Effective ones. Fewer leave the error itself too uncertain.
 PATIENCE = 12  # A run may take this many times its planned length.
 MOST_GROUPS = 16
@@ -139,7 +140,9 @@ class TiltedRun:
         self._modes = [
             mode
             for landscape in self._landscapes
-            for mode in find_modes(landscape, landscape.level(self._threshold), *starts(landscape, events))
+            for mode in find_modes(
+                landscape, landscape.level(self._threshold), *first_starts(landscape, events)
+            )
         ]
 
     def _assemble(self) -> Proposal:
@@ -161,6 +164,7 @@ class TiltedRun:
             proposal, spent = tune(proposal, self._window, stream.child("pilot"))
             self._rough_log_p, self.evaluations = min(proposal.log_mass, 0.0), self.evaluations + spent
             self._check_coverage(proposal)
+            self._modes += self._fresh_modes(proposal, stream.child("starts"))
             extra = checks.neglected(proposal, self._modes, self._goal.precision, stream.child("audit"))
             reason = "the tail has a mode that its draws would miss"
             if not extra:
@@ -171,13 +175,24 @@ class TiltedRun:
             proposal = replace(proposal, shells=tuple(serve(proposal.shells, extra, math.inf)))
         raise _Doubt(reason)
 
+    def _fresh_modes(self, proposal: Proposal, stream: Stream) -> list[Mode]:
+        """From starts that had no part in the proposal, wherever there may be more modes than were found."""
+        least, found = proposal.log_mass + math.log(checks.UNSEEN * self._goal.precision), []
+        for index, landscape in enumerate(self._landscapes):
+            own = [mode for mode in self._modes if mode.landscape is landscape]
+            if own and checks.may_have_more(own, least):
+                found += find_modes(
+                    landscape, own[0].level, fresh_starts(own[0], stream.child(index).generator())
+                )
+        return found
+
     def _crowded(self, proposal: Proposal) -> bool:
         least = proposal.log_mass + math.log(checks.UNSEEN * self._goal.precision)
         by_kernel = ([mode for mode in self._modes if mode.landscape is own] for own in self._landscapes)
         return max(map(checks.log_local_mass, by_kernel)) > least
 
     def _check_coverage(self, proposal: Proposal) -> None:
-        if not math.isfinite(proposal.log_mass):
+        if not -math.inf < proposal.log_mass < 2:
             raise _Doubt("no tilt leads to the observed value")
         if self._crowded(proposal):
             raise _Doubt("the tail has more separate modes than can be listed")
@@ -199,6 +214,8 @@ class TiltedRun:
                 tally.extend(min(wanted - tally.directions, at_once, 20_000))
                 measured = tally.tail(self._threshold)
                 shortfall = max((measured.error / precision) ** 2, FEWEST_TERMS / max(measured.effective, 1))
+                if not measured.effective and tally.directions > planned:
+                    break
                 if shortfall <= 1:
                     if not checks.heavy_tailed(measured.terms, precision):
                         return measured
@@ -226,6 +243,8 @@ class TiltedRun:
             self._search(EVENTS_TRIED)
             proposal = self._assemble()
             log_p = proposal.log_mass
+            if attempt >= 6 and abs(log_p - wanted) > 5:
+                break
             if abs(log_p - wanted) < 0.5 or attempt >= 6:
                 measured = self._measure(4.0)
                 if abs((log_p := measured.log_p) - wanted) < 0.9:

@@ -91,10 +91,13 @@ class Shell:
         density: Floats = np.logaddexp.reduce(self.log_parts(directions))
         return density
 
-    def tilt(self, directions: Floats) -> Tilt:
-        fields = (self.rho * directions).astype(np.float32) @ self.landscape.features
+    def fields(self, directions: Floats) -> Floats:
+        fields: Floats = (self.rho * directions).astype(np.float32) @ self.landscape.features
         fields += np.float32(self.theta) * self.residual
-        return self.landscape.law.tilt(fields)
+        return fields
+
+    def tilt(self, directions: Floats) -> Tilt:
+        return self.landscape.law.tilt(self.fields(directions))
 
     def draw(self, directions: Floats, log_density: Floats, tilt: Tilt, repeats: int, rng: State) -> Draws:
         resamples, log_ratio = self.landscape.law.draw(tilt, repeats, rng)

@@ -76,7 +76,7 @@ def _round(
         unsettled |= set() if settled else {index}
     before = list(shells)
     for shell, fields in strays:
-        modes = settle(climb(shell.landscape, fields, [shell.level] * len(fields), [False] * len(fields)))
+        modes = settle(climb(shell.landscape, fields, [shell.level] * len(fields)))
         shells = serve(shells, modes, window)
     unsettled |= {
         index for index, shell in enumerate(shells) if index >= len(before) or shell is not before[index]
@@ -149,7 +149,7 @@ def _adjusted(
 
     overshoot = (excess.mean(axis=1) - centre) / spread
     strays = np.flatnonzero((log_worth > 3) & (overshoot > 1.5))
-    fields = shell.tilt(pilot.directions[strays[np.argsort(-log_worth[strays])[:2]]]).fields
+    fields = shell.fields(pilot.directions[strays[np.argsort(-log_worth[strays])[:2]]])
     if abs(centre) > 0.6 * spread:
         return (
             _strengthened(shell, float(np.clip(-centre / (shell.theta * spread**2), -0.4, 0.4))),

@@ -88,6 +88,14 @@ class Law(ABC):
     def cell_sizes(self) -> Ints:
         return np.diff(self.edges)
 
+    @cached_property
+    def gain(self) -> Floats:
+        """With their field times this, independent sites have the mean of those with a fixed total."""
+        sizes = self.cell_sizes
+        return self.by_site(
+            (sizes / (sizes - 1) if self.exclusive else np.ones(len(sizes))).astype(np.float32)
+        )
+
     @property
     def sites(self) -> int:
         return len(self.null_mean)

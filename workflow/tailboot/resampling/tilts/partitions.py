@@ -4,9 +4,9 @@ A draw fills one group after another, each as a split of the events that are lef
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
+from scipy.special import gammaln
 
 from tailboot.arrays import Floats
 from tailboot.resampling.tilts.bernoulli import Cells, draw_labels
@@ -19,11 +19,10 @@ _ABSENT = np.float32(-1e4)  # The log-odds of a group in a stratum that has none
 @dataclass(frozen=True, eq=False)
 class Partitions(Law):
     def tilt(self, fields: Floats) -> Tilt:
-        shifts = np.tile(
-            np.where(self.totals > 0, np.log(np.maximum(self.totals, 1)), _ABSENT), (len(fields), 1)
-        )
+        logs = np.where(self.totals > 0, np.log(np.maximum(self.totals, 1)), _ABSENT)
+        shifts, gained = np.tile(logs, (len(fields), 1)), fields * self.gain
         for _ in range(50):
-            logits = self._by_group(fields + self.by_site(shifts.astype(np.float32)))
+            logits = self._by_group(gained + self.by_site(shifts.astype(np.float32)))
             peaks = logits.max(axis=1, keepdims=True)
             odds = np.exp(np.maximum(logits - peaks, np.float32(-60)))
             sums = odds.sum(axis=1, keepdims=True)
@@ -33,9 +32,24 @@ class Partitions(Law):
                 break
             # Newton's step for each group alone, damped since the groups move together.
             shifts += np.clip(0.6 * lack / (variance + 0.01), -3, 3)
-        log_m = (np.log(sums) + peaks).sum(axis=(1, 2), dtype=float) - shifts @ self.totals - self._entropy
-        width = np.log((1 + 6.28 * self._null_variance) / (1 + 6.28 * variance)).sum(axis=1)
-        return Tilt(fields, shifts, means, log_m + 0.5 * width * (self.rows - 1) / self.rows)
+
+        def by_stratum(cells: Floats) -> Floats:
+            return np.asarray(cells.reshape(*cells.shape[:-1], self.rows, -1).sum(axis=-2))
+
+        sizes, shares = np.diff(self.strata), self.totals / self.cell_sizes
+        entropy = -by_stratum(self.totals * (logs - np.log(self.cell_sizes)))
+        saddles = np.add.reduceat((np.log(sums) + peaks)[:, 0].astype(float), self.strata[:-1], axis=1)
+        saddles -= by_stratum(shifts * self.totals) + entropy
+        # The saddle point's width, scaled to be exact both with no field and with an overwhelming one.
+        narrowing = 1 - by_stratum(np.log1p(6.28 * variance)) / by_stratum(
+            np.log1p(6.28 * self.totals * (1 - shares))
+        )
+        log_ways, loss = gammaln(sizes + 1) - by_stratum(gammaln(self.totals + 1)), 1 - 1 / sizes
+        log_m = (saddles * loss + narrowing * (entropy * loss - log_ways)).sum(axis=1)
+        return Tilt(fields, logs + (shifts - logs) * (1 - 1 / self.cell_sizes), means, log_m)
+
+    def variance(self, means: Floats) -> Floats:
+        return means * self.gain
 
     def draw(self, tilt: Tilt, repeats: int, rng: State) -> tuple[Floats, Floats]:
         logits = self._by_group(tilt.fields + self.by_site(tilt.shifts.astype(np.float32)))
@@ -66,11 +80,3 @@ class Partitions(Law):
 
     def _by_group(self, values: Floats) -> Floats:
         return values.reshape(*values.shape[:-1], self.rows, len(self.point))
-
-    @cached_property
-    def _entropy(self) -> float:
-        return -float(self.totals @ np.log(np.maximum(self.totals, 1) / self.cell_sizes))
-
-    @cached_property
-    def _null_variance(self) -> Floats:
-        return self.totals * (1 - self.totals / self.cell_sizes)

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from tailboot.arrays import Floats, Ints
 from tailboot.resampling.tilts.bernoulli import Cells, balance, draw_labels
 from tailboot.resampling.tilts.law import Law, Tilt
@@ -27,13 +25,9 @@ class Splits(Law):
 
     def variance(self, means: Floats) -> Floats:
         variance: Floats = (1 - means) * means
-        variance *= self._gain
+        variance *= self.gain
         return variance
 
     @cached_property
     def _cells(self) -> Cells:
         return Cells(self.edges, self.totals)
-
-    @cached_property
-    def _gain(self) -> Floats:
-        return self.by_site((self.cell_sizes / (self.cell_sizes - 1)).astype(np.float32))
