@@ -6,12 +6,12 @@ import sys
 from typing import Any
 
 from tailboot.command.data_flags import reading_fields
+from tailboot.command.group_data import GroupData, groupings, load_distances, load_events
 from tailboot.command.outputs import check_outputs
 from tailboot.command.progress import progress_bar
 from tailboot.command.verdict import headline, report
 from tailboot.errors import InputError
 from tailboot.files.events import Reading
-from tailboot.files.group_data import GroupData, groupings, load_distances, load_events
 from tailboot.procedures.k_sample_test import k_sample_test
 from tailboot.procedures.result import Result
 

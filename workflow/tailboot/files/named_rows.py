@@ -14,7 +14,6 @@ import numpy as np
 
 from tailboot.arrays import Floats
 from tailboot.errors import InputError
-from tailboot.events.distance_matrix import DistanceMatrix
 from tailboot.files.labels import tidy
 from tailboot.files.numerals import decimal_mark, is_number, parse
 from tailboot.files.opening import is_text, read_table
@@ -58,10 +57,9 @@ def read_sheet(source: str, decimal: str | None) -> Table:
     return Table(source, [_SheetColumn(source, name, cells, decimal) for name, *cells in texts], rows.__len__)
 
 
-def read_distances(source: str, decimal: str | None) -> DistanceMatrix:
-    """Names may stand over the columns, before the rows, in both places or in neither."""
-    found = _text_matrix(source, decimal) if is_text(source) else _typed_matrix(read_table(source))
-    return DistanceMatrix.checked(*found, f"the matrix in {source}")
+def read_distances(source: str, decimal: str | None) -> tuple[Floats, Names, Names]:
+    """The values, and the names of their rows and of their columns. Either or both may be absent."""
+    return _text_matrix(source, decimal) if is_text(source) else _typed_matrix(read_table(source))
 
 
 def _typed_matrix(table: Table) -> tuple[Floats, Names, Names]:

@@ -58,7 +58,8 @@ def load_events(source: str, reading: Reading, wanted: list[Grouping]) -> GroupD
 
 def load_distances(source: str, sheet_source: str, reading: Reading, wanted: list[Grouping]) -> GroupData:
     """Cuts and groupings name the sheet's columns."""
-    matrix, sheet = read_distances(source, reading.decimal), read_sheet(sheet_source, reading.decimal)
+    matrix = DistanceMatrix.checked(*read_distances(source, reading.decimal), f"the matrix in {source}")
+    sheet = read_sheet(sheet_source, reading.decimal)
     where = None if reading.where is None else Cut(reading.where, sheet)
     groupers = [Grouper(grouping, sheet) for grouping in wanted]
     rows, notes = _rows_in_sheet(matrix, sheet, source)
