@@ -33,11 +33,12 @@ include: "workflow/rules/figures.smk"
 include: "workflow/rules/tables.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/analyses.smk"
+include: "workflow/rules/screens.smk"
 include: "workflow/rules/paper.smk"
 include: "workflow/rules/provenance.smk"
 
 
-# The paper, the analyses and the manifest.
+# The paper, the analyses, the screens and the manifest.
 rule all:
     default_target: True
     input:
@@ -61,6 +62,12 @@ rule analyses:
     """The tests on your own files."""
     input:
         ANALYSIS_OUTPUTS,
+
+
+rule screens:
+    """The screens on your own files."""
+    input:
+        SCREEN_OUTPUTS,
 
 
 rule verify:

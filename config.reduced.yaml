@@ -16,3 +16,11 @@ studies:
   weights: {chains: 3, pre_runs: 5, dimensions: [1, 3], deltas: [0.5]}
   moves: {fractions: [0.02, 0.1], steps: 1e5}
   approximations: {sigmas: [2, 3], pools: 2, sizes: [200], subsample: 100}
+
+screens:
+  - name: Simulated screen
+    file: examples/screen.csv
+    label: target
+    control: control
+    strata: batch
+    jobs: 2 # The groups are dealt out among these.

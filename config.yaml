@@ -47,5 +47,8 @@ analyses:
     columns: [m12, m23]
     delta: 0.2
 
+# Your own screens. Keys beside name, file and jobs are the options of `tailboot screen`.
+screens: [] # config.reduced.yaml has an example.
+
 paper:
   builder: auto # latexmk, embedded (pandoc and Typst), or auto: latexmk where it is installed

@@ -185,11 +185,13 @@ def test_both_clusters_are_asked_for_what_an_analysis_may_use(tmp_path):
         small | {"name": "long", "max_seconds": 7200, "memory_gib": 16},
         small | {"name": "large", "files": ["large.npy"]},
     ]
+    screen = {"file": "large.npy", "label": 1, "control": 0}
+    screens = [screen | {"name": "whole"}, screen | {"name": "split", "jobs": 5, "memory_gib": 8}]
     # HTCondor's plugin is not installed, so its profile is tried without the two keys that need it.
     profile = yaml.safe_load((ROOT / "workflow/profiles/htcondor/config.yaml").read_text())
     del profile["executor"], profile["htcondor-jobdir"]
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(profile))
-    said = checkout.run("all", "--dry-run", "--profile", tmp_path, analyses=analyses)
+    said = checkout.run("all", "--dry-run", "--profile", tmp_path, analyses=analyses, screens=screens)
 
     asked = {}
     for job in said.split("rule ")[1:]:
@@ -205,6 +207,12 @@ def test_both_clusters_are_asked_for_what_an_analysis_may_use(tmp_path):
     assert 16 * 1074 < long["mem_mb"] < 3 * 16 * 1074
     assert (small["runtime"] <= 20, small["mem_mb"] <= 3000) == (True, True)
     assert large["mem_mb"] > small["mem_mb"] + 100
+    whole, split = (
+        asked["run_screen_part", f"screen={name}, part=1, jobs={jobs}"]
+        for name, jobs in (("whole", 1), ("split", 5))
+    )
+    assert large["runtime"] < split["runtime"] < whole["runtime"]
+    assert split["mem_mb"] > whole["mem_mb"] + 7 * 1074
 
 
 def test_both_profiles_batch_alike():

@@ -83,6 +83,7 @@ def test_only_what_an_edit_affects_reruns(copy):
         "draw_figure",
         "draw_study",
         "draw_analysis",
+        "draw_screen",
         "build_paper",
         "write_manifest",
         "all",

@@ -15,7 +15,9 @@ def minutes(first_attempt):
 
 
 def analysis_of(wildcards):
-    return plan.analyses[wildcards.analysis]
+    """The analysis, or the screen, that a job is for."""
+    screen = wildcards.get("screen")
+    return plan.screens[screen] if screen else plan.analyses[wildcards.analysis]
 
 
 def analysis_memory(wildcards, attempt):
@@ -38,3 +40,4 @@ wildcard_constraints:
     chain=one_of(plan.chains),
     run=one_of(["vanilla", *plan.chains]),
     shard=r"\d+",
+    screen=r"[a-z0-9-]+",

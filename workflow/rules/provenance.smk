@@ -5,11 +5,12 @@ rule write_manifest:
             *ORIGINAL,
             *STUDY_OUTPUTS,
             *ANALYSIS_OUTPUTS,
+            *SCREEN_OUTPUTS,
             *rules.build_paper.output,
             *plan.data_files,
             *results("studies", ["truth", *STUDIES]),
         ],
-        analyses=[str(analysis.result) for analysis in plan.analyses.values()],
+        analyses=[str(analysis.result) for analysis in (plan.analyses | plan.screens).values()],
         code=code("provenance.write_manifest"),
     output:
         report(f"{OUT}/manifest.json", caption="../report/manifest.rst", category="Paper"),

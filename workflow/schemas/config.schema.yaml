@@ -77,35 +77,63 @@ properties:
       type: object
       required: [name, files]
       properties:
-        name: {type: string, minLength: 1, maxLength: 80}
+        name: &name {type: string, minLength: 1, maxLength: 80}
         files: &files {type: array, minItems: 1, maxItems: 2, items: &text {type: string, minLength: 1}}
-        columns: {type: array, minItems: 1, items: {type: [string, integer]}}
-        label: {type: [string, integer]}
+        columns: &columns {type: array, minItems: 1, items: {type: [string, integer]}}
+        label: &label {type: [string, integer]}
         groups: {type: array, minItems: 2, maxItems: 2, uniqueItems: true, items: {type: [string, number, boolean]}}
         where: *text
-        strata: {type: [string, integer]}
+        strata: &strata {type: [string, integer]}
         weights: {type: [string, integer]}
         background: *files
         purity:
           description: a fraction, or a list of two
           anyOf: [*fraction, {type: array, minItems: 2, maxItems: 2, items: *fraction}]
-        standardize: {type: boolean}
-        rows: {type: integer, minimum: 2}
-        drop_missing: {type: boolean}
-        decimal: {enum: [point, comma]}
-        header: {type: boolean}
-        delta:
+        standardize: &standardize {type: boolean}
+        rows: &rows {type: integer, minimum: 2}
+        drop_missing: &drop_missing {type: boolean}
+        decimal: &decimal {enum: [point, comma]}
+        header: &header {type: boolean}
+        delta: &width
           description: a positive number, or a list of them
           anyOf: [&positive {type: number, exclusiveMinimum: 0}, {type: array, minItems: 1, maxItems: 16, items: *positive}]
-        kernel: {enum: !library KERNELS}
-        "null": {enum: !library NULLS}
-        method: {enum: !library METHODS}
-        precision: {type: number, minimum: 0.001, maximum: 1}
+        kernel: &kernel {enum: !library KERNELS}
+        "null": &null_name {enum: !library NULLS}
+        method: &method {enum: !library METHODS}
+        precision: &precision {type: number, minimum: 0.001, maximum: 1}
         critical_sigma: {type: number, exclusiveMinimum: 0.5, maximum: 40}
         subsample: {type: integer, minimum: 10, maximum: 100000}
         seed: *seed
-        max_seconds: {<<: *positive, default: !library MAX_SECONDS}
-        memory_gib: {<<: *positive, default: !library MEMORY_GIB}
+        max_seconds: &max_seconds {<<: *positive, default: !library MAX_SECONDS}
+        memory_gib: &memory_gib {<<: *positive, default: !library MEMORY_GIB}
+  screens:
+    type: array
+    default: []
+    items:
+      type: object
+      required: [name, file, label, control]
+      properties:
+        name: *name
+        file: *text
+        control: {type: [string, number, boolean]}
+        jobs: {type: integer, minimum: 1, maximum: 1000, default: 1}
+        columns: *columns
+        label: *label
+        where: *text
+        strata: *strata
+        standardize: *standardize
+        rows: *rows
+        drop_missing: *drop_missing
+        decimal: *decimal
+        header: *header
+        delta: *width
+        kernel: *kernel
+        "null": *null_name
+        method: *method
+        seed: *seed
+        max_seconds: *max_seconds
+        memory_gib: *memory_gib
+        precision: {<<: *precision, default: !library PRECISION}
   paper:
     type: object
     properties:

@@ -11,7 +11,7 @@ rerun-incomplete: true
 
 default-resources:
   getenv: "'True'"
-  # The plugin reads neither mem_mb nor runtime. These cover every rule but run_analysis, which sets its own.
+  # The plugin reads neither mem_mb nor runtime. run_analysis and run_screen_part set their own.
   htcondor_request_mem_mb: 1000 * 2 ** (attempt - 1)
   htcondor_request_disk_mb: 1000
   classad_MaxRuntime: 3600 * attempt # CERN's pool stops a job after this many seconds.

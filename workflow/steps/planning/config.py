@@ -15,6 +15,7 @@ import yaml
 
 from steps.planning.analysis import Analysis
 from steps.planning.imports import WORKFLOW
+from steps.planning.screen import Screen
 from tailboot import defaults
 
 MOST_SHARDS = 10_000
@@ -55,6 +56,11 @@ class Plan:
         self.analyses = {
             name: Analysis(options, Path(self.output, "analyses", f"{name}.json"), self.data_files)
             for options in self["analyses"]
+            for name in [_file_name(options["name"])]
+        }
+        self.screens = {
+            name: Screen(options, Path(self.output, "screens", f"{name}.json"), self.data_files)
+            for options in self["screens"]
             for name in [_file_name(options["name"])]
         }
 
@@ -105,13 +111,18 @@ class Plan:
         if Path(self.output).resolve() in (WORKFLOW, WORKFLOW.parent, WORKFLOW.parent / "paper"):
             yield "output: results need a folder of their own"
         taken: dict[str, str] = {}
-        for index, analysis in enumerate(self["analyses"]):
-            key, name = f"analyses[{index}]", analysis["name"]
+        for key, name in (
+            (f"{kind}[{index}]", options["name"])
+            for kind in ("analyses", "screens")
+            for index, options in enumerate(self[kind])
+        ):
             if not _file_name(name):
                 yield f"{key}.name: {name!r} needs a Latin letter or a digit, to name its files"
             elif _file_name(name) in taken:
                 yield f"{key}.name: {name!r} would share its files with {taken[_file_name(name)]!r}"
             taken[_file_name(name)] = name
+        for index, analysis in enumerate(self["analyses"]):
+            key = f"analyses[{index}]"
             if len(analysis["files"]) != (1 if "label" in analysis else 2):
                 yield f"{key}.files: give two files, or one file and a label"
             if "groups" in analysis and "label" not in analysis:

@@ -25,7 +25,7 @@ def sha256(path: Path) -> str:
 
 
 def data_files(analysis: Mapping[str, Any]) -> list[Path]:
-    sources = [*analysis["files"], *analysis.get("background", [])]
+    sources = [*(analysis.get("files") or [analysis["file"]]), *analysis.get("background", [])]
     return list(dict.fromkeys(path for source in sources for path in files_of(source)))
 
 

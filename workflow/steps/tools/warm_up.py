@@ -4,7 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from tailboot import energy_test
+from tailboot import energy_test, screen
 from tailboot.kernels.functions import Gaussian
 from tailboot.nulls.factored import fast_bootstrap
 from tailboot.runtime.streams import Stream
@@ -17,6 +17,7 @@ def compile_chain(factored: bool) -> None:
         fast_bootstrap(x[:, None], [9, 9], Gaussian(1)).draw(1, Stream(0))
     else:
         energy_test([0, 1], [2, 3], method="exact")
+        screen(np.arange(50), np.arange(50) % 2, control=0, rng=0)
 
 
 if __name__ == "__main__":

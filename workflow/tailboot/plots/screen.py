@@ -38,7 +38,7 @@ def plot_screen(table: pd.DataFrame, title: str) -> Figure:
             axes.plot(own["statistic"], -own["log10_pvalue"], ls="", label=f"{label} ({len(own):,})", **look)
     if len(shown):
         _scale(axes, shown["statistic"].to_numpy(), -shown["log10_pvalue"].to_numpy())
-        axes.legend(loc="upper left", handlelength=1)
+        figure.legend(loc="outside lower center", ncols=3, handlelength=1)
     axes.set(xlabel="$T$", ylabel=r"$-\log_{10} p$")
     untested = f"; {len(table) - len(shown):,} not tested" if len(shown) < len(table) else ""
     figure.suptitle(literal(title + untested), fontsize="medium", wrap=True)

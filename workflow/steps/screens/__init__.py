@@ -1,0 +1,1 @@
+"""Screens on the user's own files, split into jobs."""

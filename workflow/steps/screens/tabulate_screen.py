@@ -1,0 +1,35 @@
+"""A screen's most significant groups as a table."""
+
+import math
+from typing import Any
+
+from steps.shared.job import Job
+from steps.shared.latex import ABSENT, count, fixed, number, table, text
+from tailboot.files.storage import write_text
+
+SHOWN = 30  # Rows that fit on a page.
+HEAD = ("Group", "Events", "$T$", r"$\log_{10} p$", "Sigma", r"$\log_{10}$ Holm", r"$\log_{10}$ BH")
+
+
+def run(job: Job) -> None:
+    columns = job.read("result").columns
+    groups = len(columns["group"])
+    rows = [_cells({name: columns[name][index] for name in columns}) for index in range(min(groups, SHOWN))]
+    if groups > SHOWN:
+        rows.append([f"and {count(groups - SHOWN)} more", *[""] * (len(HEAD) - 1)])
+    write_text(job.outputs[0], table("l" + "r" * (len(HEAD) - 1), HEAD, rows))
+
+
+def _cells(row: dict[str, Any]) -> list[str]:
+    log_p = rf"{fixed(row['log10_pvalue'], 2)} $\pm$ {fixed(row['log10_pvalue_error'], 2)}"
+    if not row["converged"]:
+        log_p = "not tested" if math.isnan(row["log10_pvalue_error"]) else r"\textbf{not converged}"
+    return [
+        text(row["group"]),
+        count(row["events"]),
+        number(row["statistic"], 3),
+        log_p,
+        fixed(row["sigma"], 1) if row["converged"] and row["sigma"] > 0 else ABSENT,
+        fixed(row["log10_holm"], 2),
+        fixed(row["log10_bh"], 2),
+    ]
