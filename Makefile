@@ -45,6 +45,7 @@ bench: .venv/peers
 calibrate: setup
 	$(RUN) benchmarks.calibration $(ARGS)
 	$(RUN) benchmarks.designs
+	$(RUN) benchmarks.screen_rates
 	$(RUN) benchmarks.approximations
 	$(RUN) benchmarks.bounds
 
