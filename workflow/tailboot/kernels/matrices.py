@@ -22,7 +22,8 @@ from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import OutOfTime, Workers
 
 MAX_RANK = 1024
-ALWAYS_DENSE = 200  # Distinct points below which a factor cannot pay for itself.
+ALWAYS_DENSE = 200  # Distinct points below which a factor cannot pay for itself,
+BRIEFLY_DENSE = 1000  # and below which it cannot in a few thousand draws.
 ALWAYS_SUMMED = 25_000  # Distinct points up to which the reported T is summed exactly,
 STREAMED_LIMIT = 60_000  # up to which it is with no good factor, and K may be recomputed for batches,
 SUMMABLE = 250_000  # and up to which it is when a sampled sum would not be precise enough either.
@@ -56,6 +57,7 @@ class Matrices:
     stream: Stream
     workers: Workers
     within_share: float = 1.0  # Strata narrow the null by this much, so a factor must be that much better.
+    few_draws: bool = False  # Whether only a few thousand resamples are expected.
     _witnesses: dict[int, Floats] = field(default_factory=dict, init=False)
     _sampled: dict[int, Statistic] = field(default_factory=dict, init=False)
     hurried: set[int] = field(default_factory=set, init=False)  # Kernels whose T the time limit left rough.
@@ -151,7 +153,7 @@ class Matrices:
         size = len(self.pool.points)
         if (
             not self._fits
-            or size <= ALWAYS_DENSE
+            or size <= (BRIEFLY_DENSE if self.few_draws else ALWAYS_DENSE)
             or not isinstance(self.kernels[0], Gaussian | SquaredEuclidean)
         ):
             return []

@@ -36,6 +36,7 @@ class Comparison:
     memory: float  # Bytes for K or its factor.
     stream: Stream
     workers: Workers
+    few_draws: bool = False  # Whether only a few thousand resamples are expected.
 
     @property
     def scans(self) -> bool:
@@ -55,7 +56,14 @@ class Comparison:
     def matrices(self) -> Matrices:
         redraws = self.scheme.kind == REDRAW
         return Matrices(
-            self.pool, self.kernels, redraws, self.memory, self.stream, self.workers, self.within_share
+            self.pool,
+            self.kernels,
+            redraws,
+            self.memory,
+            self.stream,
+            self.workers,
+            self.within_share,
+            self.few_draws,
         )
 
     @cached_property

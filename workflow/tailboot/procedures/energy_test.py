@@ -78,7 +78,8 @@ def energy_test(
     with effort.working() as workers:
         pool, names = make_pool(x, y, weights, background, purity, standardize, strata)
         kernels, deltas = make_kernels(kernel, delta, pool)
-        comparison = Comparison(pool, kernels, null, memory, effort.stream, workers)
+        few_draws = method == "auto" and precision >= defaults.PRECISION / 2
+        comparison = Comparison(pool, kernels, null, memory, effort.stream, workers, few_draws)
         question = Question(
             comparison, precision, effort.stream, workers, curve_depth=depth, subsample=subsample
         )
