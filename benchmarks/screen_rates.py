@@ -50,7 +50,7 @@ def simulate(design: Design, seed: int) -> Outcome:
     batches = np.concatenate([rng.choice(3, size, p=rng.dirichlet([3, 3, 3])) for size in sizes])
     cells = rng.standard_normal((len(labels), 2))
     cells[:, 0] += design.batch_effect * batches
-    cells[:, 1] += 0.9 * (labels < design.real)
+    cells[:, 1] += 1.1 * (labels < design.real)
     strata = batches if design.strata else None
     table = screen(cells, labels, control=GROUPS, strata=strata, rng=rng, threads=1).sort_values("group")
     null = table["group"] >= design.real

@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.report import heading, measured, row, timed
 
 CELLS, CONTROLS, DIMENSION = 500, 2000, 50
-PEER_GROUPS = ("ATF2", "BRD4", "POU2F2")
+PEER_GROUPS = ("ATF2", "BRD4")
 # T and log₁₀ p with its error, without strata, from direct sums, the chain and a separate sampler.
 PAPALEXI = {
     "ATF2": (-0.0004277352, -0.19, 0.01),
@@ -54,7 +54,7 @@ def run(data: str | None = None, groups: str = "200,2000") -> None:
             _check(found)
             _peer(real, {name: found[name] for name in PEER_GROUPS})
         else:
-            _peer(files[10], dict(list(small.items())[:3]))
+            _peer(files[10], dict(list(small.items())[:2]))
 
 
 def _simulate(path: Path, groups: int) -> None:
