@@ -19,7 +19,7 @@ def continuous_cases() -> Iterator[Case]:
         return 0.5 + width * normal((count, dimension))
 
     def spiked(events: Floats, size: float) -> Floats:
-        return np.r_[events, size * normal((2, events.shape[1]))]
+        return np.concatenate([events, size * normal((2, events.shape[1]))])
 
     falling = np.arange(1, 101) ** -0.5
     yield "Cube", uniform((100, 3)) + 0.2, uniform((100, 3)), {"delta": 0.5}

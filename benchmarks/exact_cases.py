@@ -62,6 +62,11 @@ def _redrawn(rng: np.random.Generator) -> Copies:
     return _shifted(rng, 3, int(rng.integers(10, 30)), int(rng.integers(20, 50)))
 
 
+def _weighted(rng: np.random.Generator) -> Copies:
+    return _shifted(rng, 5, int(rng.integers(15, 36)), int(rng.integers(30, 400)))
+
+
+WEIGHTED = "Uneven weights"
 KINDS: dict[str, tuple[Callable[[np.random.Generator], Copies], str]] = {
     "Similar sizes": (_balanced, "permutation"),
     "Deep tails": (_deep, "permutation"),
@@ -69,6 +74,7 @@ KINDS: dict[str, tuple[Callable[[np.random.Generator], Copies], str]] = {
     "The same, with rare clusters": (_rare_clusters, "permutation"),
     "Nearly separated": (_nearly_separated, "permutation"),
     "Bootstrap": (_redrawn, "bootstrap"),
+    WEIGHTED: (_weighted, "permutation"),
 }
 
 
@@ -80,6 +86,9 @@ def exact_case(kind: str, index: int) -> Case:
         x, y = (np.repeat(points, own, axis=0) for own in copies)
         kernel = [{"delta": 0.5}, {"delta": 0.2}, {"kernel": "euclidean"}][rng.integers(3)]
         options: dict[str, Any] = {"null": null, **kernel}  # type: ignore[dict-item]
+        if kind == WEIGHTED:
+            weights = rng.lognormal(0, rng.uniform(0.2, 1.2), len(points))
+            options["weights"] = tuple(np.repeat(weights, own) for own in copies)
         truth = energy_test(x, y, method="exact", **options)
         if LEAST_SIGMA <= truth.sigma <= MOST_SIGMA:
             return Case(x, y, options, truth)

@@ -1,6 +1,7 @@
 """Threads, the time limit and progress reports for one calculation."""
 
 import contextlib
+import contextvars
 import math
 import threading
 import time
@@ -54,7 +55,11 @@ class Workers:
     def map(self, work: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
         """Results in the order of the items. A piece's own pieces run in its thread, or all could wait."""
         nested = threading.current_thread().name.startswith(_THREAD_NAME)
-        return self.pool.map(work, items) if self.pool and not nested else map(work, items)
+        if self.pool is None or nested:
+            return map(work, items)
+        # The context holds NumPy's error state, which must not depend on the thread.
+        context = contextvars.copy_context()
+        return self.pool.map(lambda item: context.copy().run(work, item), items)
 
 
 @contextlib.contextmanager

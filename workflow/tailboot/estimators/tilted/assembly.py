@@ -44,14 +44,14 @@ def width(mode: Mode) -> float:
 
 
 def _mismatch(shell: Shell, own: Shell, mode: Mode) -> float:
-    law, means = mode.landscape.law, mode.means
+    landscape, means = mode.landscape, mode.means
     change = np.float32(shell.theta) * shell.residual - np.float32(own.theta) * own.residual
-    sums = mode.landscape.features @ means
-    change += np.float32((shell.rho - own.rho) / (np.linalg.norm(sums) + 1e-6)) * (
-        sums @ mode.landscape.features
-    )
+    change += np.float32(shell.rho - own.rho) * (mode.direction.astype(np.float32) @ landscape.features)
+    misguess = shell.offset - own.offset + float((shell.residual - own.residual) @ means)
     # A saturated law hides any change, so the strength itself must be similar too.
-    return float(law.covariance(means, change, change)) + (math.log(shell.theta / own.theta) / 0.4) ** 4
+    unlike = (math.log(shell.theta / own.theta) / 0.4) ** 4
+    unlike += (misguess / (2 * shell.noise + 0.3 / own.theta)) ** 2
+    return float(landscape.law.covariance(means, change, change)) + unlike
 
 
 def _serves(shell: Shell, direction: Floats) -> bool:

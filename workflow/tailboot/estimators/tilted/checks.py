@@ -45,26 +45,24 @@ def neglected(proposal: Proposal, modes: Sequence[Mode], precision: float, strea
     terms = max(precision**-2, 100)
     modes = [mode for mode in modes if width(mode) - mode.rate > least]
 
+    noise = np.array([[shell.noise] for shell in proposal.shells])
+
     def overweight(start: int) -> list[Mode]:
-        batch, source = modes[start : start + step], stream.child(start)
-        tilt = law.tilt(np.array([mode.field for mode in batch]))
-        resamples = law.draw(tilt, _PROBES, source.state())[0]
-        claims = proposal.log_claims(
-            resamples, source.child("claims").generator(), np.full(len(resamples), -1)
-        )
-        heavy = []
-        by_mode = (
-            resamples.reshape(len(batch), _PROBES, -1),
-            np.logaddexp.reduce(claims).reshape(len(batch), -1),
-        )
-        for mode, own, claim in zip(batch, *by_mode, strict=True):
-            sums = own @ mode.landscape.features.T
-            excess = mode.offset + np.vecdot(sums, sums) + own @ mode.residual - mode.level
-            # What each would weigh at the level, against a tenth of the sum over a whole run.
-            limit = log_p + math.log(2 * (1 + mode.theta * mode.spread) * terms)
-            heavy += [mode] * bool(
-                np.sort(min(mode.theta, proposal.leader.theta) * excess - claim)[_PROBES // 2] > limit
-            )
+        batch, source, heavy = modes[start : start + step], stream.child(start), []
+        resamples = law.draw(law.tilt(np.array([mode.field for mode in batch])), _PROBES, source.state())[0]
+        claims = proposal.claims(resamples, source.child("claims").generator(), np.full(len(resamples), -1))
+        for index, mode in enumerate(batch):
+            own = slice(index * _PROBES, (index + 1) * _PROBES)
+            sums = resamples[own] @ mode.landscape.features.T
+            excess = mode.offset + np.vecdot(sums, sums) + resamples[own] @ mode.residual - mode.level
+            # What each would weigh just above the level.
+            guesses = claims[1, :, own] - excess + noise
+            density = np.logaddexp.reduce(proposal.log_densities(claims[0, :, own], guesses))
+            log_weight = np.sort(min(mode.theta, proposal.leader.theta) * excess - density)[_PROBES // 2]
+            # A whole run sums to about this. A mode that holds much of p must be drawn the more often.
+            log_sum = log_p + math.log(20 * (1 + mode.theta * mode.spread) * terms)
+            if log_weight - log_sum > math.log(0.04 if _log_core(mode) > log_p - 3 else 0.1):
+                heavy.append(mode)
         return heavy
 
     step = max(1, proposal.piece // _PROBES)
@@ -72,6 +70,11 @@ def neglected(proposal: Proposal, modes: Sequence[Mode], precision: float, strea
     return [
         mode for index, mode in enumerate(suspects) if _log_mass(mode, stream.child("mass", index)) > least
     ]
+
+
+def _log_core(mode: Mode) -> float:
+    """The mass that the mode's own law reaches. A broad mode has more."""
+    return -mode.rate - math.log1p(2.5 * mode.theta * mode.spread)
 
 
 def _log_mass(mode: Mode, stream: Stream) -> float:
@@ -83,7 +86,7 @@ def _log_mass(mode: Mode, stream: Stream) -> float:
     if not len(excess) or excess.max() < -(excess.std() + 1e-9):
         return -math.inf
     breadth = Shell.around(mode).with_cap(mode.direction).log_mass
-    return max(breadth, -mode.rate - math.log1p(2.5 * mode.theta * mode.spread))
+    return max(breadth, _log_core(mode))
 
 
 def may_have_more(modes: Sequence[Mode], least: float) -> bool:
@@ -109,7 +112,7 @@ def log_local_mass(modes: Sequence[Mode]) -> float:
     mode = local[(3 * len(local)) // 4]
     change = np.maximum(mode.means - mode.landscape.law.null_mean, 0).astype(float)
     members = change.sum() ** 2 / (change @ change + 1e-30)
-    return -mode.rate - math.log1p(2.5 * mode.theta * mode.spread) + math.log(len(change) / max(members, 1))
+    return _log_core(mode) + math.log(len(change) / max(members, 1))
 
 
 def _unfeatured(mode: Mode) -> bool:

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailboot.arrays import Floats
+from tailboot.arrays import Floats, Ints
 from tailboot.estimators.tilted.meanfield import MeanField
 
 FIRST_FEATURES, FEWEST_FEATURES, MOST_FEATURES = 32, 16, 320
 _SMALL_SAMPLE = 2000
 
 
-def _may_leave_out(count: Floats | int) -> Floats:
+def _may_leave_out(count: Ints | int) -> Floats:
     """Of Σ(λ/λ₁)². The variance grows as the exponential of half of that, and the cost with the count."""
     return np.asarray(0.06 + count / 300)
 

@@ -36,12 +36,28 @@ class Landscape:
         return scan_score(level * self.unit, *scan[self._kernel]) if len(scan) else level * self.unit
 
     def whole(self, means: Floats, rough: bool = False) -> tuple[Floats, Floats]:
-        """The mean of T over independent sites with these means, and its gradient, from the whole kernel."""
+        """The mean of T·`divisor` over independent sites with these means, and its gradient."""
         values, gradients = self.mean_field.expand(means, rough)
-        return values / self.unit, self._as_field(gradients)
+        values = np.minimum(values / self.unit, 1e9)  # Signed weights can leave T infinite.
+        divisors, slopes = self.divisor(means)
+        gradients = gradients * divisors[:, None] + (self.unit * values[:, None]) * slopes
+        return values * divisors, self._as_field(gradients)
+
+    def divisor(self, z: Floats) -> tuple[Floats, Floats]:
+        """What the samples' total weights divide T by, relative to the usual, and its gradient.
+
+        T reaches a level just when divisor·(T − level) reaches zero, and that is far nearer a quadratic.
+        """
+        if not self.form.null.form.weighted:
+            return np.ones(len(z)), np.zeros((len(z), 1), np.float32)
+        sites, base = self.form.total_weights
+        usual = base + sites @ self.law.null_mean
+        ratios = np.maximum((base + z @ sites.T) / usual, 0.03)
+        divisors = ratios.prod(axis=1) ** 2
+        return divisors, ((2 * divisors[:, None] / (ratios * usual)) @ sites).astype(np.float32)
 
     def featured(self, means: Floats) -> tuple[Floats, Floats]:
-        """The same for |Fz|²."""
+        """The mean of |Fz|², and its gradient."""
         sums, own = means @ self.features.T, np.zeros(1, np.float32)
         if self._overlaps is not None:
             by_row = means.reshape(len(means), self.law.rows, -1)

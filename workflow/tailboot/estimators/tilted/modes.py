@@ -54,10 +54,8 @@ def find_modes(landscape: Landscape, level: float, fields: Floats, local: int = 
     strength = 1.3 * np.sqrt(max(level - landscape.centre, 1.0))
     usable = np.flatnonzero(sizes > 0)
     fields = fields[usable] * np.asarray(strength / sizes[usable, None], np.float32)
-    modes = climb(
-        landscape, fields, [level] * len(fields), [Origin(1, row >= len(sizes) - local) for row in usable]
-    )
-    return settle(modes)
+    origins = [Origin(1, row >= len(sizes) - local) for row in usable.tolist()]
+    return settle(climb(landscape, fields, [level] * len(fields), origins))
 
 
 def settle(modes: Sequence[Mode]) -> list[Mode]:
@@ -116,7 +114,6 @@ def climb(
     landscape.form.workers.check()
     means, level = landscape.law.tilt(fields).means, np.array(levels)
     values, gradients = landscape.whole(means, rough)
-    values = np.minimum(values, 2 * level - landscape.centre)  # Signed weights can leave T infinite.
 
     def follow(start: int) -> list[Mode]:
         rows = slice(start, start + count)
@@ -137,13 +134,19 @@ def _follow(
     featured, featured_gradient = landscape.featured(mean)
     residual = law.centred(law.null_mean, gradient - featured_gradient)
     offset, pinned = value - featured - np.vecdot(residual, mean), landscape.pinned(mean)
-    value, strength = value - pinned, landscape.size(field)
-    for _ in range(STEPS):
+    value, strength, log_m = value - pinned, landscape.size(field), np.zeros(0)
+    for step in range(STEPS + 1):
+        divisor, slope = landscape.divisor(mean)
+        if landscape.form.null.form.weighted:
+            value = value / divisor
+            gradient = gradient - value[:, None].astype(np.float32) * slope
         size = landscape.size(gradient)
+        if step == STEPS:
+            break
         # Stopping a little short of the level keeps the field finite at the largest possible T.
         wanted = np.maximum(np.maximum(height - 0.5 * size / strength, 0.3 * height), 0.5)
         rise = np.maximum(value - landscape.centre, 0.05 * wanted)
-        elasticity = np.maximum(law.covariance(mean, gradient, field) / rise, 0.02)
+        elasticity = np.maximum(law.covariance(mean, gradient, field) / (rise * divisor), 0.02)
         change = np.clip(np.log(wanted / rise) / elasticity, -0.8, 0.5)
         strength = np.minimum(strength * np.exp(change), 300 * np.sqrt(law.sites))
         field = gradient * (strength / size).astype(np.float32)[:, None]
@@ -151,7 +154,10 @@ def _follow(
         featured, gradient = landscape.featured(mean)
         value = offset - pinned + featured + np.vecdot(residual, mean)
         gradient += residual
-    theta, gap = strength / landscape.size(gradient), level - value
+    if landscape.form.null.form.weighted:
+        pull = law.centred(law.null_mean, level[:, None].astype(np.float32) * slope)
+        residual, offset = residual - pull, offset + np.vecdot(pull, mean) + level * (1 - divisor)
+    theta, gap = strength / size, (level - value) * divisor
     variance = np.maximum(law.covariance(mean, gradient, gradient), 1e-12)
     # A law that has no variance left cannot close the gap.
     entropy, beyond = np.vecdot(field, mean) - log_m, np.maximum(gap - 1 / theta, 0)

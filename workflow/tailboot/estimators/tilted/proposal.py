@@ -6,13 +6,14 @@ weight, and draws that can add little, are dropped at random and the survivors w
 the draws, and is unbiased too.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import ndtr
 
 from tailboot.arrays import Bools, Floats, Ints
 from tailboot.estimators.tilted.shell import Shell
@@ -21,7 +22,7 @@ from tailboot.resampling.tilts.law import Resamples
 from tailboot.runtime.streams import Stream
 
 KEPT_QUANTILE = 0.85  # Directions whose weight is above this quantile are never thinned.
-_LEAST_CHANCE = 0.003  # That a draw which seems to fall far short is kept all the same.
+_LEAST_CHANCE = 0.005  # Times a plan's `doubt`: of keeping a draw that seems to fall far short.
 _LEAST_DOUBT = 0.1  # About a draw that seems to be a sure hit.
 # Numbers in an array: few enough to stay in cache, but with rows enough for a quick matrix product.
 _PIECE, _LARGEST_PIECE = 400_000, 4_000_000
@@ -47,7 +48,8 @@ class Survivors(NamedTuple):
     summed: Bools  # and whether it is.
 
     def take(self, rows: Ints | slice) -> "Survivors":
-        return self._make(part[rows] for part in self)
+        parts: list[Any] = [part[rows] for part in self]
+        return Survivors(*parts)
 
     @classmethod
     def joined(cls, parts: Sequence["Survivors"]) -> "Survivors":
@@ -79,26 +81,38 @@ class Proposal:
         """How many fields or resamples to hold at once."""
         return max(_PIECE // self.form.law.sites, min(48, _LARGEST_PIECE // self.form.law.sites), 4)
 
-    def log_claims(self, resamples: Resamples, rng: np.random.Generator, drawn_by: Ints) -> Floats:
-        """Each shell's claim, as [shell, resample]. The one that drew a resample is left to the caller."""
-        claims = np.zeros((len(self.shells), len(resamples)))
+    def claims(self, resamples: Resamples, rng: np.random.Generator, drawn_by: Ints) -> Floats:
+        """`Shell.claim` as [2, shell, resample]. The shell that drew a resample is left to the caller."""
+        claims = np.zeros((2, len(self.shells), len(resamples)))
         for index, shell in enumerate(self.shells):
             if (others := drawn_by != index).any():
-                claims[index, others] = shell.log_claim(resamples[others].astype(np.float32), rng)
-        return claims + np.log(self.shares)[:, None]
+                claims[:, index, others] = shell.claim(resamples[others].astype(np.float32), rng)
+        return claims
 
-    def log_shares(self, drawn_by: Ints, resamples: Resamples, log_claim: Floats, stream: Stream) -> Floats:
+    def log_densities(self, log_claims: Floats, guesses: Floats | None) -> Floats:
+        """How much oftener than the null each shell draws a resample and, given its guess, keeps it."""
+        densities: Floats = log_claims + np.log(self.shares)[:, None]
+        if guesses is not None:
+            hopes = [shell.log_hope(guess) for shell, guess in zip(self.shells, guesses, strict=True)]
+            densities += np.maximum(hopes, math.log(_LEAST_CHANCE))
+        return densities
+
+    def log_shares(
+        self, drawn_by: Ints, resamples: Resamples, log_claim: Floats, guess: Floats | None, stream: Stream
+    ) -> Floats:
         """The share of each resample's weight that stays with the shell that drew it."""
         if len(self.shells) == 1 or not len(drawn_by):
             return np.zeros(len(drawn_by))
 
         def share(start: int) -> Floats:
             rows = slice(start, start + self.piece)
-            claims = self.log_claims(resamples[rows], stream.child(start).generator(), drawn_by[rows])
-            own = drawn_by[rows], np.arange(claims.shape[1])
-            claims[own] += log_claim[rows]
-            shares: Floats = claims[own] - np.logaddexp.reduce(claims)
-            return shares
+            log_claims, guesses = self.claims(
+                resamples[rows], stream.child(start).generator(), drawn_by[rows]
+            )
+            own = drawn_by[rows], np.arange(log_claims.shape[1])
+            log_claims[own], guesses[own] = log_claim[rows], 0 if guess is None else guess[rows]
+            densities = self.log_densities(log_claims, None if guess is None else guesses)
+            return np.asarray(densities[own] - np.logaddexp.reduce(densities))
 
         return np.concatenate(list(self.form.workers.map(share, range(0, len(drawn_by), self.piece))))
 
@@ -151,8 +165,8 @@ def _chances(shell: Shell, plan: Plan, log_weight: Floats, guess: Floats) -> tup
     """Of keeping each draw and of summing its T, in proportion to the error that omitting it would add."""
     excess, window = guess - shell.level, plan.window * shell.spread
     log_size = log_weight - shell.log_base + shell.theta * np.clip(excess, 0, window)
-    floor = _LEAST_CHANCE * np.exp(np.minimum(log_size, 0))
-    size = np.exp(np.minimum(log_size + log_ndtr(excess / (1.3 * shell.noise)) / 2, 50))
+    floor = _LEAST_CHANCE * min(plan.doubt, 8) * np.exp(np.minimum(log_size, 0))
+    size = np.exp(np.minimum(log_size + shell.log_hope(guess), 50))
     unsure = np.maximum(np.sqrt(ndtr((window - excess) / (1.3 * shell.noise))), _LEAST_DOUBT)
     keeping = np.clip(plan.care * size, floor, 1)
     return keeping, np.clip(plan.doubt * size * unsure, floor, keeping)

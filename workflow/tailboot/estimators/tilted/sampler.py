@@ -137,13 +137,10 @@ class TiltedRun:
 
     def _search(self, events: int) -> None:
         self._workers.report("looking for the tail's modes", 0)
-        self._modes = [
-            mode
-            for landscape in self._landscapes
-            for mode in find_modes(
-                landscape, landscape.level(self._threshold), *first_starts(landscape, events)
-            )
-        ]
+        self._modes = []
+        for landscape in self._landscapes:
+            level = landscape.level(self._threshold)
+            self._modes += find_modes(landscape, level, *first_starts(landscape, events))
 
     def _assemble(self) -> Proposal:
         shells = serve([], self._modes, self._window + 2)

@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from tailboot.arrays import Floats
 from tailboot.estimators.tilted.features import MOST_FEATURES
@@ -30,7 +31,7 @@ class Draws(NamedTuple):
     resamples: Floats
     log_weight: Floats
     guess: Floats  # T as the features and the residual have it.
-    log_claim: Floats  # About −log_weight, but smooth: see `Shell.log_claim`.
+    log_claim: Floats  # About −log_weight, but smooth: see `Shell.claim`.
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ class Shell:
     @cached_property
     def cap_shares(self) -> Floats:
         """Flatter than the masses, which are rough."""
-        masses = np.exp(np.array(self.cap_masses) - max(self.cap_masses))
+        masses = np.exp(np.maximum(np.array(self.cap_masses) - max(self.cap_masses), -50))
         shares: Floats = 0.8 * masses / masses.sum() + 0.2 * masses**0.3 / (masses**0.3).sum()
         return shares
 
@@ -109,12 +110,17 @@ class Shell:
         claim = log_phi + self.theta * linear + np.repeat(log_density - tilt.log_m, repeats)
         return Draws(resamples, log_weight, self.offset + sizes**2 + linear, claim)
 
-    def log_claim(self, resamples: Floats, rng: np.random.Generator) -> Floats:
-        """−ln of the weight that it would give these resamples, each from a direction drawn for it."""
+    def claim(self, resamples: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """−ln of the weight that it would give these resamples, and its guess of their T."""
         sums, linear = self._project(resamples)
-        directions = draw_around(self.rho * sums, rng)
-        log_phi = log_mean_exp(self.dimension, self.rho * np.linalg.norm(sums, axis=1))
-        return log_phi + self.theta * linear + self.log_density(directions) - self.tilt(directions).log_m
+        directions, sizes = draw_around(self.rho * sums, rng), np.linalg.norm(sums, axis=1)
+        log_claim = log_mean_exp(self.dimension, self.rho * sizes) + self.theta * linear
+        log_claim += self.log_density(directions) - self.tilt(directions).log_m
+        return log_claim, self.offset + sizes**2 + linear
+
+    def log_hope(self, guess: Floats) -> Floats:
+        """How much less often a draw is kept because it seems to fall short."""
+        return np.asarray(log_ndtr((guess - self.level) / (1.3 * self.noise)) / 2)
 
     def with_cap(self, direction: Floats, least_curvature: float = 0.0) -> "Shell":
         """With a cap of M's own curvature, one step uphill from a direction."""

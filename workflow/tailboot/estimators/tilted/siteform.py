@@ -40,6 +40,11 @@ class SiteForm:
         form = self.null.form
         return form.linear[-4, 0] if form.weighted else np.ones(self.null.points)
 
+    @cached_property
+    def total_weights(self) -> tuple[Floats, Floats]:
+        """Each sample's total weight, as coefficients of z and a constant. For a null with weights."""
+        return self._linear[-4:-2], self._constant[-4:-2]
+
     def blocks(self, kernel: int) -> Ints:
         return np.flatnonzero(self.null.form.kernel == kernel)
 

@@ -68,7 +68,11 @@ class Tally:
         counting = np.flatnonzero((t >= self._threshold) | (survivors.chance < 1))
         kept, t = survivors.take(counting), t[counting]
         shares = self.proposal.log_shares(
-            kept.shell, kept.resamples, kept.log_claim, self._stream.child("shares", self.directions)
+            kept.shell,
+            kept.resamples,
+            kept.log_claim,
+            kept.guess,
+            self._stream.child("shares", self.directions),
         )
         rows = [
             kept.shell,

@@ -49,7 +49,7 @@ def _round(
     counts = [len(pilot.worth) for pilot in pilots]
     firsts = np.concatenate([pilot.draws.resamples for pilot in pilots])
     claims = np.concatenate([pilot.draws.log_claim[::REPEATS] for pilot in pilots])
-    joined = proposal.log_shares(np.repeat(indices, counts), firsts, claims, stream.child("shares"))
+    joined = proposal.log_shares(np.repeat(indices, counts), firsts, claims, None, stream.child("shares"))
     log_shares = np.split(joined, np.cumsum(counts)[:-1])
     # The draws that belong most to a shell show best how its guess of T errs.
     own = [np.argsort(-np.minimum(shares, -1), kind="stable")[:SUMMED] for shares in log_shares]
@@ -59,12 +59,11 @@ def _round(
     values = np.split(summed, np.cumsum([len(rows) for rows in own])[:-1])
 
     def adjust(at: int) -> tuple[Shell, bool, Floats]:
-        shell, pilot = shells[indices[at]], pilots[at]
-        errors = (
-            np.array([shell.landscape.level(value) for value in values[at]])
-            - pilot.draws.guess[::REPEATS][own[at]]
-        )
-        errors = errors[np.isfinite(errors + pilot.draws.log_weight[::REPEATS][own[at]])]
+        shell, pilot, rows = shells[indices[at]], pilots[at], own[at]
+        exact = np.array([shell.landscape.level(value) for value in values[at]])
+        errors = shell.level + (exact - shell.level) * shell.landscape.divisor(pilot.draws.resamples[rows])[0]
+        errors -= pilot.draws.guess[::REPEATS][rows]
+        errors = errors[np.isfinite(errors + pilot.draws.log_weight[::REPEATS][rows])]
         return _adjusted(shell, pilot, log_shares[at], errors, proposal.log_mass)
 
     unsettled, strays = set(), []

@@ -173,20 +173,18 @@ def _draw(
                 for count in range(Index(most + 2)):
                     table[size, count] = count == one
                 for back in range(size):
-                    site = size - one - back
-                    p, q = np.float64(yes[row, first + site]), np.float64(no[row, first + site])
+                    at = size - one - back
+                    p, q = np.float64(yes[row, first + at]), np.float64(no[row, first + at])
                     for count in range(Index(most + 1)):
-                        table[site, count + one] = (
-                            p * table[site + one, count] + q * table[site + one, count + one]
-                        )
+                        table[at, count + one] = p * table[at + one, count] + q * table[at + one, count + one]
             mean, variance = sums[1, row, block], sums[2, row, block] + 1e-6
             # The chance of the binomial whose variance and skewness are those of the sites left.
             share, strongest = 1 - sums[3, row, block] / variance, 1 + 80 / (stop - start + 16)
             for draw in range(row * repeats, (row + 1) * repeats):
                 wanted = needed[draw, cell]
                 if not 0 < wanted < end - start:
-                    for site in range(size if wanted > 0 else Index(0)):
-                        labels[draw, first + site] = 1
+                    for place in range(start, stop if wanted > 0 else start):
+                        labels[draw, place] = 1
                         needed[draw, cell] -= 1
                     continue
                 for word in range((size + one) >> one):
@@ -206,13 +204,8 @@ def _draw(
                 else:
                     lack = (wanted - mean) / (variance + 0.1)
                     up, down = 1 + lack * (1 - share), 1 - lack * share
-                    lean = (
-                        strongest
-                        if up > strongest * down
-                        else 1 / strongest
-                        if down > strongest * up
-                        else up / down
-                    )
+                    lean = up / down if up < strongest * down else strongest
+                    lean = lean if lean * strongest > 1 else 1 / strongest
                     steer, inverse, product = Single(lean), Single(1 / lean), Single(1)
                     for site in range(size):
                         odds = yes[row, first + site] * steer
