@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from benchmarks.report import heading, row
+from benchmarks.report import heading, row, summary_of_pulls
 from benchmarks.splitting import splitting_log10_pvalue
 from tailboot import energy_test
 
@@ -44,17 +44,11 @@ def coverage(replicates: int) -> bool:
         ]
         pulls += pull
         failures += replicates - len(pull)
-        row([a, b, null, f"{truth.sigma:.1f}", replicates - len(pull), *_summary(pull)])
-    row([f"All {len(pulls) + failures}", "", "", "", failures, *_summary(pulls)])
+        row([a, b, null, f"{truth.sigma:.1f}", replicates - len(pull), *summary_of_pulls(np.array(pull))])
+    row([f"All {len(pulls) + failures}", "", "", "", failures, *summary_of_pulls(np.array(pulls))])
     sizes = np.abs(pulls)
     unbiased = abs(np.mean(pulls)) < 3 / math.sqrt(len(pulls))
     return bool(0.62 <= np.mean(sizes < 1) <= 0.76 and np.mean(sizes < 2) >= 0.92 and unbiased)
-
-
-def _summary(pulls: list[float]) -> list[str]:
-    sizes = np.abs(pulls)
-    mean = f"{np.mean(pulls):+.2f} ± {np.std(pulls) / math.sqrt(len(pulls)):.2f}"
-    return [mean, f"{np.mean(sizes < 1):.0%}", f"{np.mean(sizes < 2):.0%}"]
 
 
 def continuous() -> bool:

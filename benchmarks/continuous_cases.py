@@ -1,10 +1,12 @@
 """Continuous data of awkward shapes, small enough for the chain to serve as an independent check."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from benchmarks.public import dimuons_by_rapidity, penguins_by_sex, screen_target
 from tailboot.arrays import Floats
 
 Case = tuple[str, Floats, Floats, dict[str, Any]]
@@ -102,3 +104,11 @@ def continuous_cases() -> Iterator[Case]:
     yield "Three batches, bootstrap", x + np.array([0.9, -0.9, 0]), y, {"strata": batches} | BOOTSTRAP
     x, pairs = normal((150, 3)), {"strata": (np.arange(150), np.arange(150))}
     yield "Matched pairs", x, x + 0.5 * normal((150, 3)) + 0.2, pairs
+
+
+def public_cases(folder: Path | None) -> Iterator[Case]:
+    if folder is not None:
+        yield "Screen, POU2F2", *screen_target(folder, "POU2F2"), EUCLIDEAN
+        yield "Screen, BRD4", *screen_target(folder, "BRD4"), EUCLIDEAN
+        yield "CMS by rapidity, 1,500 events", *dimuons_by_rapidity(folder, 1500), {"delta": 5}
+        yield "Adélie penguins by sex", *penguins_by_sex(folder, "Adelie"), {"standardize": True}

@@ -8,6 +8,10 @@ import time
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
+import numpy as np
+
+from tailboot.arrays import Floats
+
 Value = TypeVar("Value")
 
 
@@ -36,3 +40,9 @@ def heading(title: str, *columns: str) -> None:
 
 def row(cells: Iterable[object]) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def summary_of_pulls(pulls: Floats) -> list[str]:
+    """Their mean with its error, and the shares within one and within two."""
+    mean = f"{pulls.mean():+.2f} ± {pulls.std() / len(pulls) ** 0.5:.2f}"
+    return [mean, *(f"{np.mean(np.abs(pulls) < width):.0%}" for width in (1, 2))]

@@ -1,9 +1,6 @@
 """Time to a 10% p-value: 200 + 200 events in 3-D, all cores, tuning included, compilation cached."""
 
 import math
-import subprocess
-import sys
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -59,7 +56,15 @@ def run() -> None:
             runs = [timed(energy_test, x, shifted, delta=0.5, null=null, rng=seed) for seed in range(SEEDS)]
             times, result = [taken for _, taken in runs], runs[0][0]
             sigma, basis = f"{result.sigma:.1f}", f"median of {SEEDS}; slowest {max(times):.2f}"
-            row([sigma, f"tailboot, {null}", f"{np.median(times):.2f}", f"{result.log10_pvalue:.2f}", basis])
+            row(
+                [
+                    sigma,
+                    f"tailboot, {result.method}, {null}",
+                    f"{np.median(times):.2f}",
+                    f"{result.log10_pvalue:.2f}",
+                    basis,
+                ]
+            )
         row(
             [
                 sigma,
@@ -88,13 +93,3 @@ def run() -> None:
             f"scaled from {taken:.0f} s on one core",
         )
         row([sigma, "hamstest", f"{taken * (error / 0.1) ** 2:,.0f}", value, basis])
-
-    heading("The command", "Command", "Seconds, best of 3")
-    example = str(Path(__file__).parents[1] / "examples" / "decays.csv")
-    for name, words in {
-        "--help": ["--help"],
-        "test, on the example": ["test", example, "--label", "flavour"],
-    }.items():
-        command = [sys.executable, "-m", "tailboot.command.main", *words]
-        best = min(timed(subprocess.run, command, check=True, capture_output=True)[1] for _ in range(3))
-        row([name, f"{best:.2f}"])

@@ -49,10 +49,10 @@ class Mode:
 
 def find_modes(landscape: Landscape, level: float, fields: Floats, local: int = 0) -> list[Mode]:
     """The distinct modes that these fields lead to, likeliest first."""
-    sizes = np.sqrt(np.vecdot(fields * landscape.variance, fields))
+    sizes = landscape.size(fields)
     # In the Gaussian limit T rises as the square of the field. Starting stronger keeps a narrow mode.
     strength = 1.3 * np.sqrt(max(level - landscape.centre, 1.0))
-    usable = np.flatnonzero(sizes > 0)
+    usable = np.flatnonzero(sizes > 1e-3 * np.sqrt(np.vecdot(fields * landscape.variance, fields)) + 1e-9)
     fields = fields[usable] * np.asarray(strength / sizes[usable, None], np.float32)
     origins = [Origin(1, row >= len(sizes) - local) for row in usable.tolist()]
     return settle(climb(landscape, fields, [level] * len(fields), origins))
@@ -159,9 +159,9 @@ def _follow(
         residual, offset = residual - pull, offset + np.vecdot(pull, mean) + level * (1 - divisor)
     theta, gap = strength / size, (level - value) * divisor
     variance = np.maximum(law.covariance(mean, gradient, gradient), 1e-12)
-    # A law that has no variance left cannot close the gap.
-    entropy, beyond = np.vecdot(field, mean) - log_m, np.maximum(gap - 1 / theta, 0)
     spread = np.sqrt(variance)
+    # A law that has no variance left cannot close the gap.
+    entropy, beyond = np.vecdot(field, mean) - log_m, np.maximum(gap - np.minimum(1 / theta, spread), 0)
     rate = np.maximum(
         entropy + theta * np.maximum(gap, -2 * spread) + beyond**2 / (2 * variance), entropy / 2
     )
