@@ -7,7 +7,7 @@ import sys
 
 from tailboot.runtime.cores import available_cores
 
-SECTIONS = ("resampling", "tails", "statistics", "groups", "large", "files", "screens")
+SECTIONS = ("resampling", "tails", "field", "statistics", "groups", "large", "files", "screens")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
@@ -19,5 +19,5 @@ print(f"{platform.machine()}, {available_cores()} cores, Python {platform.python
 for section in options.sections or SECTIONS:
     # A process each, since a child's peak memory counts what its parent held.
     script = f"import sys, benchmarks.{section} as section; section.run(*sys.argv[1:])"
-    folder = [options.data] if section in ("large", "screens") and options.data else []
+    folder = [options.data] if section in ("field", "large", "screens") and options.data else []
     subprocess.run([sys.executable, "-c", script, *folder], check=True)

@@ -1,4 +1,4 @@
-"""Is the tilted sampler's error bar true, and does it agree with the chain? It exits with 1 if any check fails."""
+"""The tilted sampler against enumeration and against the chain. It exits with 1 if any check fails."""
 
 import argparse
 import math
@@ -65,10 +65,8 @@ def agreement(processes: ProcessPoolExecutor, data: Path | None) -> bool:
     for cells, pull in processes.map(_against_chain, [(index, data) for index in range(count)]):
         row(cells)
         pulls += [pull] * math.isfinite(pull)
-    mean, within_one, within_two = summary_of_pulls(np.array(pulls))
-    print(
-        f"\n{len(pulls)} of {count} compared: mean pull {mean}, {within_one} within 1σ, {within_two} within 2σ."
-    )
+    mean, one, two = summary_of_pulls(np.array(pulls))
+    print(f"\n{len(pulls)} of {count} compared: mean pull {mean}, {one} within 1σ and {two} within 2σ.")
     return bool(len(pulls) >= 30 and np.abs(pulls).max() < WORST_PULL and np.std(pulls) < 1.4)
 
 
