@@ -155,7 +155,7 @@ def test_only_bounds_and_converged_values_enter_the_corrections():
     assert rows.log10_holm.tolist() == pytest.approx([0, math.log10(3e-6), math.log10(2e-3)])
 
 
-def test_no_group_stops_the_rest(cells, monkeypatch):
+def test_no_group_stops_the_rest(cells, table, monkeypatch):
     options = {"control": "ctrl", "strata": "batch", "rng": 1}
     apart = cells.assign(batch=cells.batch.where(~cells.target.isin(["a", "few"]), 99))
     rows = screen(apart, "target", **options).set_index("group")
@@ -164,7 +164,8 @@ def test_no_group_stops_the_rest(cells, monkeypatch):
 
     hurried = screen(cells, "target", max_seconds=1e-9, **options).set_index("group")
     assert not hurried.converged.any()
-    assert (hurried.log10_holm == 0).all()
+    assert (hurried.log10_pvalue[table.group].to_numpy() >= table.log10_pvalue).all()
+    assert hurried.log10_holm["hit"] == pytest.approx(min(0, hurried.log10_pvalue["hit"] + math.log10(5)))
     assert "max_seconds" in hurried.warnings["hit"]
 
     def exhausted(*_):

@@ -20,5 +20,5 @@ class Screen(Analysis):
     def minutes(self) -> int:
         """Enough for one group that runs into `max_seconds`, and for the job's share of the rest."""
         effort = (defaults.PRECISION / self.options["precision"]) ** 2
-        share = math.ceil(MINUTES_PER_MB * effort * self._data_mb / self.options["jobs"])
+        share: int = math.ceil(MINUTES_PER_MB * effort * self._data_mb / self.options["jobs"])
         return super().minutes + min(share, MOST_MINUTES)
