@@ -129,7 +129,7 @@ def test_tail_curve_and_critical_value_match_enumeration():
     values, probability = truth.few_point_null(a, b, "permutation")
     ranked = np.argsort(-values)
     critical = values[ranked][np.searchsorted(np.cumsum(probability[ranked]), stats.norm.sf(5))]
-    for method in ("exact", "chain"):
+    for method in ("exact", "tilted", "chain"):
         result = energy_test(
             truth.copies(a), truth.copies(b), delta=0.5, method=method, critical_sigma=5, rng=0
         )

@@ -1,0 +1,177 @@
+"""The tilted sampler against enumeration and the chain, and its safeguards."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import truth
+from benchmarks.continuous_cases import continuous_cases
+from tailboot import InputError, energy_test, k_sample_test, tail_probability
+from tailboot.estimators.tilted import checks, sampler, sphere
+
+CONTINUOUS = {name: case for name, *case in continuous_cases()}
+# A small sample that lies in a rare cluster, beside a mode of about the same mass that grows out of the bulk.
+TWO_MODES = [2, 2, 1, 1, 14], [40, 40, 40, 39, 1]
+
+
+def tilted(a, b, **options):
+    return energy_test(truth.copies(a), truth.copies(b), **{"delta": 0.5, "method": "tilted"} | options)
+
+
+def assert_calibrated(pulls):
+    for width, nominal in ((1, 0.6827), (2, 0.9545)):
+        assert stats.binomtest(int(np.sum(np.abs(pulls) < width)), len(pulls), nominal).pvalue > 1e-3
+    assert abs(np.mean(pulls)) < 3.5 * stats.sem(pulls)
+
+
+@pytest.mark.parametrize("thrift", [None, 0.7])
+def test_coverage_and_bias_over_replicates(monkeypatch, thrift):
+    if thrift:  # As for a large kernel matrix, most draws are judged by the features alone.
+        monkeypatch.setattr(sampler, "thrift", lambda proposal: thrift)
+    pulls = []
+    for a, b, null in [
+        ([50, 10, 20], [12, 40, 28], "permutation"),
+        ([25, 3, 2], [30, 50, 50], "permutation"),
+        ([33, 7], [9, 31], "bootstrap"),
+    ]:
+        exact = truth.few_point_log10_pvalue(a, b, null)
+        for _ in range(20):
+            result = tilted(a, b, null=null, rng=len(pulls))
+            assert (result.converged, result.method) == (True, "tilted")
+            pulls.append((result.log10_pvalue - exact) / result.log10_pvalue_error)
+    assert_calibrated(pulls)
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "null"),
+    [
+        (*TWO_MODES, "permutation"),
+        ([0, 0, 24], [40, 40, 2], "permutation"),
+        ([11, 27, 1], [1, 1, 50], "permutation"),
+        ([14, 0], [2, 120], "bootstrap"),
+    ],
+)
+def test_separate_and_saturated_modes_are_found(a, b, null):
+    truth.assert_agrees(tilted(a, b, null=null, rng=0), truth.few_point_log10_pvalue(a, b, null))
+
+
+def test_forty_sigma():
+    result = tilted([900, 100], [130, 870], rng=0)
+    exact = np.logaddexp.reduce(stats.hypergeom.logpmf(np.arange(900, 1001), 2000, 1030, 1000)) + math.log(2)
+    assert result.sigma > 35
+    truth.assert_agrees(result, exact / math.log(10))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "100-D",
+        "Cauchy, distances",
+        "Narrow, 2-D",
+        "Weights",
+        "Uneven weights",
+        "Background",
+        "Scan",
+        "Three batches",
+    ],
+)
+def test_it_agrees_with_the_chain(name):
+    x, y, options = CONTINUOUS[name]
+    result = energy_test(x, y, precision=0.05, rng=0, **options)
+    chain = energy_test(x, y, method="chain", rng=0, **options)
+    assert result.method == "tilted"
+    truth.assert_agrees(result, chain.log10_pvalue, chain.log10_pvalue_error)
+
+
+def test_every_storage_gives_one_tail(rng):
+    x, y = rng.random((500, 2)) + 0.07, rng.random((700, 2))
+    # The first kernel is factored. The second is the same, but is held whole or else streamed.
+    ways = [("gaussian", 0.005), (truth.gaussian(0.4), 1), (truth.gaussian(0.4), 1e-5)]
+    first, *others = (
+        energy_test(
+            x, y, kernel=kernel, delta=0.4, memory_gib=room, method="tilted", precision=0.15, rng=seed
+        )
+        for seed, (kernel, room) in enumerate(ways)
+    )
+    assert first.sigma > 5
+    for other in others:
+        truth.assert_agrees(other, first.log10_pvalue, first.log10_pvalue_error)
+
+
+def test_equal_groups_have_every_copy_of_a_mode_counted(rng):
+    groups = np.repeat(range(4), 6)
+    events = 4 * np.eye(4)[groups] + rng.normal(0, 0.2, (24, 4))
+    ways = math.factorial(24) / math.factorial(6) ** 4
+    truth.assert_agrees(k_sample_test(events, groups, method="tilted", rng=0), math.log10(24 / ways))
+
+
+def test_the_curve_runs_from_the_bulk_to_the_observed_value():
+    a, b = [95, 20, 55], [20, 85, 65]
+    values, probability = truth.few_point_null(a, b, "permutation")
+    curve = (result := tilted(a, b, rng=0)).tail
+    exact = np.log10([probability[values >= level].sum() for level in curve.statistic])
+    assert (np.abs(curve.log10_pvalue - exact) <= 4 * curve.log10_pvalue_error + 1e-9).all()
+    assert curve.log10_pvalue[0] > -0.3
+    assert curve.statistic[-1] == pytest.approx(result.statistic)
+    assert np.diff(stats.norm.isf(10 ** curve.log10_pvalue[1:])).max() < 0.45 * result.sigma
+
+
+def test_a_critical_value_below_the_observed_one_leaves_the_curve_whole():
+    result = tilted([95, 20, 55], [20, 85, 65], critical_sigma=4, rng=0)
+    assert result.critical_value < result.statistic == pytest.approx(result.tail.statistic[-1])
+
+
+@pytest.mark.parametrize("method", ["tilted", "auto"])
+def test_a_mode_left_out_of_the_proposal_is_noticed(monkeypatch, method):
+    serve, search = sampler.serve, sampler.find_modes
+    found = []
+    monkeypatch.setattr(sampler, "find_modes", lambda *given: found.append(search(*given)) or found[-1])
+    # Only the worst of the modes that matter is ever served.
+    monkeypatch.setattr(
+        sampler, "serve", lambda shells, modes, window: shells or serve([], found[0][1:2], window)
+    )
+    monkeypatch.setattr("tailboot.procedures.automatic.INSTANT", 0)
+    result = tilted(*TWO_MODES, method=method, rng=0)
+    exact = truth.few_point_log10_pvalue(*TWO_MODES, "permutation")
+    if method == "auto":
+        assert result.method == "chain"
+        truth.assert_agrees(result, exact)
+    else:
+        assert (result.converged, result.upper_bound) == (False, True)
+        assert "a mode that its draws would miss" in result.warnings[0]
+        assert result.log10_pvalue >= exact
+
+
+@pytest.mark.parametrize("shape", [0.2, 0.9])
+def test_pareto_shape(rng, shape):
+    terms = stats.genpareto.rvs(shape, size=40_000, random_state=rng)
+    assert checks.pareto_shape(terms) == pytest.approx(shape, abs=4 * (1 + shape) / 800**0.5)
+
+
+@pytest.mark.parametrize(("dimension", "size"), [(2, 0.5), (3, 40.0), (200, 30.0), (200, 900.0)])
+def test_directions_follow_their_densities(rng, dimension, size):
+    angle = np.linspace(0, math.pi, 200_001)[1:-1]
+    log_area = (dimension - 2) * np.log(np.sin(angle))
+    log_density = size * np.cos(angle) + log_area
+    by_quadrature = np.logaddexp.reduce(log_density) - np.logaddexp.reduce(log_area)
+    assert sphere.log_mean_exp(dimension, np.array([size]))[0] == pytest.approx(by_quadrature, abs=1e-4)
+
+    drawn = sphere.draw_around(np.tile(size * np.eye(dimension)[0], (2000, 1)), rng)
+    cumulative = np.cumsum(np.exp(log_density - np.logaddexp.reduce(log_density)))
+    assert stats.kstest(np.interp(np.arccos(drawn[:, 0]), angle, cumulative), "uniform").pvalue > 1e-3
+
+
+def test_a_caps_density_is_that_of_its_draws(rng):
+    axes = stats.ortho_group.rvs(4, random_state=rng)
+    cap = sphere.Cap.of(axes[:, 0], axes, np.array([0, 1, 4, 9.0]))
+    drawn = cap.draw(50_000, rng)
+    weights = np.exp(-sphere.log_densities([cap], drawn)[0])
+    for values, uniform in ((weights, 1), (weights * drawn[:, 0], 0), (weights * drawn[:, 1] ** 2, 1 / 4)):
+        assert abs(values.mean() - uniform) < 4 * stats.sem(values)
+
+
+def test_other_statistics_are_refused():
+    with pytest.raises(InputError, match="sums a kernel over pairs"):
+        tail_probability((np.arange(30), np.arange(30) + 9), lambda a, b: a.sum(), method="tilted")
