@@ -20,7 +20,7 @@ class Approximation(Estimator):
         if question.comparison.pool.batches is not None:
             return f'method="{self.name}" cannot honour strata; use "auto"'
         if question.comparison.scans:
-            return f'method="{self.name}" takes one delta; a scan needs "auto", "plain" or "chain"'
+            return f'method="{self.name}" takes one delta; a scan needs "auto" or a method that resamples'
         return None
 
     @abstractmethod
@@ -35,7 +35,7 @@ class Approximation(Estimator):
         if outside:
             warnings += (
                 f"this tail is outside the region where the approximation is good to {allowed:.0%}; "
-                'the error includes that, and method="chain" avoids it where the kernel fits in memory',
+                'the error includes that, and method="tilted" avoids it where resampling is affordable',
             )
         converged = estimate.converged and not outside
         return replace(estimate, approximate=True, converged=converged, warnings=warnings)
