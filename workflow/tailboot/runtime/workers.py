@@ -2,6 +2,7 @@
 
 import contextlib
 import contextvars
+import copy
 import math
 import threading
 import time
@@ -46,6 +47,12 @@ class Workers:
         """The same threads, with no time limit."""
         workers = Workers(progress=self._progress)
         workers.pool = self.pool
+        return workers
+
+    def alone(self) -> "Workers":
+        """The same time limit, with no threads."""
+        workers = copy.copy(self)
+        workers.pool = None
         return workers
 
     def report(self, stage: str, fraction: float) -> None:

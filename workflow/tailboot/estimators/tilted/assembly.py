@@ -13,16 +13,11 @@ MOST_SHELLS, MOST_CAPS = 12, 32  # For each kernel, and for each shell.
 _MISMATCH = 0.6  # The variance in ln weight that a mode may suffer from sharing another's shell.
 
 
-def serve(
-    shells: Sequence[Shell], modes: Sequence[Mode], window: float, log_p: float = math.inf
-) -> list[Shell]:
-    """These shells, with more shells and caps for the modes whose mass is within `window` of ln p.
-
-    The masses of the shells stand in for ln p, unless they are above the `log_p` that is given.
-    """
+def serve(shells: Sequence[Shell], modes: Sequence[Mode], window: float) -> list[Shell]:
+    """These shells, with more shells and caps for the modes whose mass is within `window` of theirs."""
     shells = list(shells)
     for mode in sorted(modes, key=lambda mode: mode.rate):
-        floor = min(max((shell.log_mass for shell in shells), default=-math.inf), log_p) - window
+        floor = max((shell.log_mass for shell in shells), default=-math.inf) - window
         if width(mode) - mode.rate < floor:
             continue
         own, direction = Shell.around(mode), mode.direction
@@ -55,7 +50,9 @@ def _mismatch(shell: Shell, own: Shell, mode: Mode) -> float:
 
 
 def _serves(shell: Shell, direction: Floats) -> bool:
-    """Whether M/q near a direction is no worse than near the centre of the heaviest cap."""
+    """Whether a cap holds a direction, or M/q near it is no worse than near the heaviest cap's centre."""
+    if any(cap.holds(direction) for cap in shell.caps):
+        return True
     centre = shell.caps[int(shell.cap_shares.argmax())].centre
     directions = np.concatenate([shell.near(direction, 1), shell.near(centre, 1)])
     worth = shell.tilt(directions).log_m - shell.log_density(directions)

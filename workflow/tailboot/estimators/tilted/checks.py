@@ -15,7 +15,7 @@ from tailboot.runtime.streams import Stream
 
 HEAVY_SHAPE = 0.7  # Beyond this Pareto shape, a mean of weights cannot be trusted (Vehtari et al. 2024).
 UNSEEN = 0.2  # The share of the wanted error that modes may hold unserved.
-_PROBES = 3
+_PROBES, _FEW_CAPS = 3, 4
 
 
 def heavy_tailed(terms: Floats, precision: float) -> bool:
@@ -89,14 +89,18 @@ def _log_mass(mode: Mode, stream: Stream) -> float:
     return max(breadth, _log_core(mode))
 
 
-def may_have_more(modes: Sequence[Mode], least: float) -> bool:
-    """Modes that only one start led to suggest others that none did, as rare species do (Good 1953)."""
+def may_have_more(proposal: Proposal, modes: Sequence[Mode], least: float) -> bool:
+    """Modes that only one start led to suggest others that none did, as rare species do (Good 1953).
+
+    They do not if a few caps serve them all, as they do a smooth ridge.
+    """
     law = modes[0].landscape.law
     lonely = sum(
         mode.origin.starts == 1 and not mode.origin.local and width(mode) - mode.rate > least
         for mode in modes
     )
-    return lonely > 1 or (law.exclusive and law.rows > 1)
+    caps = sum(len(shell.caps) for shell in proposal.shells if shell.landscape is modes[0].landscape)
+    return (lonely > 1 and caps > _FEW_CAPS) or (law.exclusive and law.rows > 1)
 
 
 def log_local_mass(modes: Sequence[Mode]) -> float:

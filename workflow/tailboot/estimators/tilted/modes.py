@@ -134,7 +134,7 @@ def _follow(
     featured, featured_gradient = landscape.featured(mean)
     residual = law.centred(law.null_mean, gradient - featured_gradient)
     offset, pinned = value - featured - np.vecdot(residual, mean), landscape.pinned(mean)
-    value, strength, log_m = value - pinned, landscape.size(field), np.zeros(0)
+    value, strength = value - pinned, landscape.size(field)
     for step in range(STEPS + 1):
         divisor, slope = landscape.divisor(mean)
         if landscape.form.null.form.weighted:

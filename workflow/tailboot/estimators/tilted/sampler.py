@@ -177,7 +177,7 @@ class TiltedRun:
         least, found = proposal.log_mass + math.log(checks.UNSEEN * self._goal.precision), []
         for index, landscape in enumerate(self._landscapes):
             own = [mode for mode in self._modes if mode.landscape is landscape]
-            if own and checks.may_have_more(own, least):
+            if own and checks.may_have_more(proposal, own, least):
                 found += find_modes(
                     landscape, own[0].level, fresh_starts(own[0], stream.child(index).generator())
                 )

@@ -24,6 +24,7 @@ from tailboot.estimators.tilted.sphere import Cap, draw_around, log_densities, l
 from tailboot.resampling.tilts.law import Tilt
 from tailboot.runtime.streams import State
 
+_SHARES = 1 - np.geomspace(0.95, 1e-3, 48)
 _NOISE = np.random.default_rng(0).standard_normal((4, MOST_FEATURES))
 
 
@@ -167,6 +168,5 @@ class Shell:
 def _relief(landscape: Landscape, rise: float) -> float:
     """The share of the mean field's θ that is needed, given that the features' scatter raises T too."""
     eigenvalues, own = landscape.eigenvalues, 1 - landscape.lift
-    shares = 1 - np.geomspace(0.95, 1e-3, 64)
-    rises = (eigenvalues / (1 - np.outer(shares, eigenvalues))).sum(axis=1) - eigenvalues.sum()
-    return own * float(np.interp(rise / own, rises, shares))
+    rises = (eigenvalues / (1 - np.outer(_SHARES, eigenvalues))).sum(axis=1) - eigenvalues.sum()
+    return own * float(np.interp(rise / own, rises, _SHARES))

@@ -13,7 +13,7 @@ from tailboot.resampling.tilts.building import law_of
 from tailboot.resampling.tilts.law import Resamples
 from tailboot.runtime.workers import Workers
 
-_LARGE = 1000  # Points.
+_LARGE = 1000  # Points, or sites.
 _SPARSE = 0.12  # Resamples that fill less of the sites are quickest summed entry by entry.
 
 
@@ -21,8 +21,9 @@ class SiteForm:
     """Each term is constant + linear·z + Σ coefficient·yKy, where y sums amplitude·z over a point's sites."""
 
     def __init__(self, null: EnergyNull, workers: Workers) -> None:
-        self.null, self.workers = null, workers
         self.law = law = law_of(null.scheme, null.points)
+        # Threads that mostly run Python only get in each other's way.
+        self.null, self.workers = null, workers if law.sites > _LARGE else workers.alone()
         form = null.form
         self.amplitude = np.array(
             [law.at_sites(np.broadcast_to(mix[:, None], law.base.shape)) for mix in form.mix]

@@ -14,7 +14,7 @@ _BEHIND = 0.04  # The share of a cap that lies on the far side of the sphere.
 
 def unit(rows: Floats) -> Floats:
     rows = rows + 1e-150  # The zero vector gets some direction.
-    directions: Floats = rows / np.linalg.norm(rows, axis=-1, keepdims=True)
+    directions: Floats = rows / np.sqrt(np.vecdot(rows, rows))[..., None]
     return directions
 
 
@@ -76,6 +76,11 @@ class Cap:
         width = (b - np.log(b + curvatures).sum() + dimension * (math.log(dimension) - 1)) / 2
         width -= 0.5 * math.log(dimension * (shares @ shares))
         return cls(centre, axes, 1 + 0.85 * curvatures / b, float(width) - math.log(2))
+
+    def holds(self, direction: Floats) -> bool:
+        """Whether the density there is within a factor of two of its peak."""
+        form = (direction @ self.axes) ** 2 @ self.stiffness
+        return bool(direction @ self.centre > 0 and len(direction) * math.log(form) < 1.4)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         directions = unit(

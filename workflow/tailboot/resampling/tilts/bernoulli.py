@@ -29,16 +29,26 @@ Index = np.uint64
 class Cells:
     def __init__(self, edges: Ints, totals: Ints) -> None:
         self.edges, self.totals, sizes = edges.astype(np.int64), totals.astype(np.int64), np.diff(edges)
-        rest = sizes - totals
+        self.sizes, rest = sizes, sizes - totals
         self.log_splits = gammaln(sizes + 1) - gammaln(totals + 1) - gammaln(rest + 1)
-        self.entropy = sum(part * np.log(sizes / np.maximum(part, 1)) for part in (totals, rest))
         self.tabled = min(96 if len(sizes) <= _FEW_CELLS else 256, int(sizes.max()))
+
+    @cached_property
+    def saddle(self) -> tuple[Floats, Floats, Floats, float]:
+        """Each cell's log-odds, and the terms that turn its saddle point and variance into ln M.
+
+        The saddle point's width is scaled to be exact both with no field and with an overwhelming one.
+        """
+        rest, loss = self.sizes - self.totals, 1 - 1 / self.sizes
+        entropy = loss * sum(part * np.log(self.sizes / part) for part in (self.totals, rest))
+        width = (entropy - self.log_splits) / np.log1p(6.28 * self.totals * rest / self.sizes)
+        return np.log(self.totals / rest), loss, width, float(self.log_splits.sum())
 
     @cached_property
     def blocks(self) -> Ints:
         """Rows of (cell, start, stop, the cell's end). A cell's last block is drawn from the table."""
         # Each cell's steering adds some variance, so many cells must each add less.
-        steered = int(np.count_nonzero(np.diff(self.edges) > self.tabled))
+        steered = int(np.count_nonzero(self.sizes > self.tabled))
         rows = []
         for cell, (start, end) in enumerate(itertools.pairwise(self.edges.tolist())):
             while end - start > self.tabled:
@@ -51,22 +61,18 @@ class Cells:
 
 def balance(cells: Cells, fields: Floats) -> tuple[Floats, Floats, Floats]:
     """The shift of each cell's log-odds that meets its total, each label's mean, and ln M."""
-    sizes = np.diff(cells.edges)
-    shifts = np.tile(np.log(cells.totals / (sizes - cells.totals)), (len(fields), 1))
-    means, (saddles, variances) = np.empty_like(fields), np.empty((2, *shifts.shape))
+    log_odds, loss, width, log_splits = cells.saddle
+    means, (shifts, saddles, variances) = np.empty_like(fields), np.empty((3, len(fields), len(loss)))
+    shifts[:] = log_odds
     _balance(cells.edges, cells.totals, fields, shifts, means, saddles, variances)
-    # The saddle point's width, scaled to be exact both with no field and with an overwhelming one.
-    narrowing = 1 - np.log1p(6.28 * variances) / np.log1p(6.28 * cells.totals * (1 - cells.totals / sizes))
-    loss = 1 - 1 / sizes
-    log_m = (saddles - cells.entropy) * loss + narrowing * (cells.entropy * loss - cells.log_splits)
-    return shifts, means, log_m.sum(axis=1)
+    return shifts, means, saddles @ loss - np.log1p(6.28 * variances) @ width - log_splits
 
 
 def draw_labels(
     cells: Cells, fields: Floats, shifts: Floats, repeats: int, rng: State
 ) -> tuple[Floats, Floats]:
     """Labels, and ln of their probability over that of a uniform split."""
-    logit = fields + np.repeat(shifts.astype(Single), np.diff(cells.edges), axis=1)
+    logit = fields + np.repeat(shifts.astype(Single), cells.sizes, axis=1)
     yes = np.exp(np.clip(logit, _LOWEST_LOGIT, _HIGHEST_LOGIT, out=logit))
     no = 1 / (1 + yes)
     yes *= no
@@ -76,8 +82,8 @@ def draw_labels(
         [np.add.reduceat(part, starts, axis=1) for part in (np.log(no), yes, scatter, scatter * no)]
     )
     sums = sums.astype(float)
-    later = np.pad(np.cumsum(sums[1:, :, ::-1], axis=2)[:, :, ::-1], ((0, 0), (0, 0), (0, 1)))
-    sums[1:] = later[:, :, :-1] - later[:, :, np.searchsorted(starts, ends)]
+    earlier = np.cumsum(sums[1:], axis=2)
+    sums[1:] += earlier[:, :, np.searchsorted(starts, ends) - 1] - earlier
 
     labels = np.zeros((len(fields) * repeats, fields.shape[1]), Single)
     log_ratio, factors = np.full(len(labels), cells.log_splits.sum()), np.ones(len(labels))
