@@ -115,7 +115,7 @@ def test_very_unequal_large_samples_run_in_bounded_memory(rng):
 
 
 def test_past_the_limit_the_refusal_says_what_to_use(rng):
-    with pytest.raises(InputError, match='use method="spectral" or raise memory_gib'):
+    with pytest.raises(InputError, match='use method="tilted" or raise memory_gib'):
         energy_test(*rng.random((2, 300, 3)), kernel="laplace", method="chain", memory_gib=1e-4)
 
 

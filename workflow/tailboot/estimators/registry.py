@@ -8,7 +8,7 @@ from tailboot.estimators.limits.scaling import Scaling
 from tailboot.estimators.limits.spectral import Spectral
 from tailboot.estimators.plain import Plain
 from tailboot.estimators.recipe.tail import Recipe
-from tailboot.estimators.tilted.sampler import Tilted
+from tailboot.estimators.tilted.estimator import Tilted
 
 ESTIMATORS: dict[str, Estimator] = {
     kind.name: kind() for kind in (Exact, Plain, Tilted, Chain, Recipe, Spectral, Scaling, Block)

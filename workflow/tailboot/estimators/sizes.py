@@ -31,6 +31,7 @@ def memory_refusal(question: Question, streams: bool) -> str | None:
     if comparison is None or not sizes.streamed or (streams and sizes.points <= STREAMED_LIMIT):
         return None
     advice = "scan fewer values of delta" if comparison.scans else 'use method="spectral"'
+    advice = 'use method="tilted"' if sizes.points <= STREAMED_LIMIT else advice
     if comparison.pool.batches is not None or not comparison.two_samples:
         advice = "use fewer events or a wide Gaussian kernel,"
     return (

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from tailboot import defaults
 from tailboot.errors import InputError
 from tailboot.estimators.bounds.bracket import bracketed
 from tailboot.estimators.chain.learnt import Chain
@@ -12,7 +13,9 @@ from tailboot.estimators.interface import Estimator, Question
 from tailboot.estimators.limits.spectral import Spectral
 from tailboot.estimators.plain import Plain, draw_many
 from tailboot.estimators.registry import ESTIMATORS
-from tailboot.estimators.tilted.sampler import Tilted, TiltedRun
+from tailboot.estimators.tilted.estimator import Tilted
+from tailboot.estimators.tilted.sampler import TiltedRun
+from tailboot.nulls.any_statistic import StatisticNull
 from tailboot.nulls.energy import EnergyNull
 
 # Predicted core-seconds below which "auto" enumerates,
@@ -24,10 +27,18 @@ SMALL_POOL, MEDIUM_POOL = 5000, 30_000
 TYPICAL_DEPTH = 20.0  # −ln p, for a prediction made before anything is known of it.
 
 PILOT_DRAWS = 512
+FEWEST_CHAIN_STEPS = 5000
 PLAIN_ABOVE = 0.01  # The p-value at which plain resampling and the chain cost about the same.
 PLAIN_RESCUE = 1e-4  # A chain that does not mix gives way to plain resampling above this.
 
-EXACT, PLAIN, TILTED, CHAIN, SPECTRAL = Exact(), Plain(), Tilted(), Chain(), Spectral()
+EXACT, PLAIN, TILTED, CHAIN, SPECTRAL = (
+    ESTIMATORS[kind.name] for kind in (Exact, Plain, Tilted, Chain, Spectral)
+)
+
+
+def makes_few_draws(method: str, precision: float) -> bool:
+    """Whether a small kernel matrix is used so little that factoring it cannot pay."""
+    return (method not in ESTIMATORS or ESTIMATORS[method] is TILTED) and precision >= defaults.PRECISION / 2
 
 
 def check_method(method: str, question: Question) -> None:
@@ -86,6 +97,8 @@ def _walk(question: Question) -> Estimate:
     """Plain draws near the bulk, and the chain beyond."""
     if CHAIN.refusal(question):
         return answer(PLAIN.name, question)
+    if isinstance(null := question.subject.null, StatisticNull) and _calls_are_dear(null, question):
+        return PLAIN.run(question)
     goal, plainly = question.goal, question.on_stream("plain")
     # These draws only choose the method. Reusing them would bias p towards the side that was chosen.
     pilot = draw_many(question.subject.null, PILOT_DRAWS, question.stream.child("choice"), question.workers)
@@ -96,3 +109,19 @@ def _walk(question: Question) -> Estimate:
         if estimate.upper_bound and not question.workers.expired and estimate.guess > math.log(PLAIN_RESCUE):
             estimate = PLAIN.run(plainly)
     return replace(estimate, evaluations=estimate.evaluations + len(pilot))
+
+
+def _calls_are_dear(null: StatisticNull, question: Question) -> bool:
+    """The chain makes one call a step. That can be too slow to get anywhere, or lose to batches of draws."""
+    if null.native:
+        return False
+    if null.seconds_each * FEWEST_CHAIN_STEPS > question.workers.seconds_left:
+        return True
+    if not null.batches_pay:
+        return False
+    count = min(2**16, 2**24 // max(null.evaluator.size, 1))
+    for size in (count // 64, count):  # These draws only choose the method.
+        draws = draw_many(null, size, question.stream.child("batches", size), question.workers)
+        if (draws >= question.goal.threshold).sum() >= 3:
+            return True
+    return False

@@ -13,7 +13,7 @@ from tailboot.nulls.ties import MATTERS, doubt_warning, width_of
 
 def with_doubt(estimate: Estimate, question: Question) -> Estimate:
     """Enumeration sees the doubtful values itself. Otherwise, look for such differences among fresh draws."""
-    if estimate.method == "exact" or estimate.approximate or estimate.upper_bound:
+    if estimate.log_error == 0 or estimate.approximate or estimate.upper_bound:
         return estimate
     ties = getattr(question.subject, "ties", None)
     if ties is None or math.isinf(ties.certain):

@@ -12,7 +12,7 @@ from tailboot.kernels.functions import Kernel
 from tailboot.kernels.registry import make_kernels
 from tailboot.nulls.comparison import Comparison
 from tailboot.procedures.advice import advise
-from tailboot.procedures.automatic import check_method
+from tailboot.procedures.automatic import check_method, makes_few_draws
 from tailboot.procedures.comparing import compare
 from tailboot.procedures.critical import find_critical
 from tailboot.procedures.effort import Effort, Seed, memory_bytes
@@ -78,7 +78,7 @@ def energy_test(
     with effort.working() as workers:
         pool, names = make_pool(x, y, weights, background, purity, standardize, strata)
         kernels, deltas = make_kernels(kernel, delta, pool)
-        few_draws = method == "auto" and precision >= defaults.PRECISION / 2
+        few_draws = makes_few_draws(method, precision)
         comparison = Comparison(pool, kernels, null, memory, effort.stream, workers, few_draws)
         question = Question(
             comparison, precision, effort.stream, workers, curve_depth=depth, subsample=subsample

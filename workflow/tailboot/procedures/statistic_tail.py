@@ -10,10 +10,9 @@ from tailboot.arrays import Floats
 from tailboot.errors import InputError
 from tailboot.estimators.estimate import Estimate
 from tailboot.estimators.interface import Question
-from tailboot.estimators.plain import draw_many
 from tailboot.nulls.any_statistic import StatisticNull
 from tailboot.nulls.ties import Tied, Ties, width_of
-from tailboot.procedures.automatic import EXACT, INSTANT, answer
+from tailboot.procedures.automatic import answer
 from tailboot.procedures.doubt import with_doubt
 from tailboot.procedures.effort import Effort
 from tailboot.procedures.result import Observation, Result, make_result
@@ -23,7 +22,6 @@ from tailboot.resampling.weight import FLAT
 from tailboot.runtime.streams import Stream
 
 PILOT_DRAWS = 32
-FEWEST_CHAIN_STEPS = 5000
 
 
 class Observed(NamedTuple):
@@ -49,8 +47,7 @@ def statistic_tail(
         side = replace(general, sign=float(sign))
         subject = Tied(side, sign * value, ties)
         question = Question(subject, effort.precision, stream.child(sign), general.workers)
-        chosen = "plain" if method == "auto" and _plain_is_best(side, question) else method
-        tails.append((with_doubt(answer(chosen, question), question), sign))
+        tails.append((with_doubt(answer(method, question), question), sign))
         if tails[0][0].log_p < math.log(0.4):
             break  # The two tails sum to at least one, so the other is the larger.
     estimate, sign = min(tails, key=lambda tail: tail[0].log_p)
@@ -58,22 +55,6 @@ def statistic_tail(
         estimate = replace(estimate, log_p=min(0.0, estimate.log_p + math.log(2)))
     observation = Observation(observed.statistic, sign * value)
     return make_result(estimate, observation, null, stream.seed, observed.warnings)
-
-
-def _plain_is_best(general: StatisticNull, question: Question) -> bool:
-    """The chain makes one call a step. That can be too slow to get anywhere, or lose to batches of draws."""
-    if general.native or EXACT.seconds(question, 0) <= INSTANT:
-        return False
-    if general.seconds_each * FEWEST_CHAIN_STEPS > question.workers.seconds_left:
-        return True
-    if not general.batches_pay:
-        return False
-    count = min(2**16, 2**24 // max(general.evaluator.size, 1))
-    for size in (count // 64, count):  # These draws only choose the method.
-        draws = draw_many(general, size, question.stream.child("batches", size), question.workers)
-        if (draws >= question.goal.threshold).sum() >= 3:
-            return True
-    return False
 
 
 def _check_update(general: StatisticNull, stream: Stream, tolerance: float) -> None:

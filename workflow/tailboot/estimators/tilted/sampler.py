@@ -16,9 +16,7 @@ import numpy as np
 
 from tailboot.arrays import Floats
 from tailboot.estimators.estimate import Estimate, Goal, bound
-from tailboot.estimators.interface import Estimator, Question
 from tailboot.estimators.plain import plain_tail
-from tailboot.estimators.sizes import Sizes, memory_refusal
 from tailboot.estimators.tilted import checks
 from tailboot.estimators.tilted.assembly import serve
 from tailboot.estimators.tilted.curve import Point, bulk_points, curve_of, rung_points, tally_points
@@ -33,39 +31,13 @@ from tailboot.nulls.energy import EnergyNull
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import OutOfTime, Workers
 
+NAME = "tilted"
 BULK_DRAWS, BULK_HITS = 64, 4  # With this many hits, p is large enough to need no tilt.
 EVENTS_TRIED, MORE_EVENTS_TRIED = 4, 16
 ATTEMPTS = 3
 FEWEST_TERMS = 40  # Effective ones. Fewer leave the error itself too uncertain.
 PATIENCE = 12  # A run may take this many times its planned length.
-MOST_GROUPS = 16
 CARE = 3.0  # Thinning then adds about a tenth to the variance.
-
-
-class Tilted(Estimator):
-    name = "tilted"
-
-    def refusal(self, question: Question) -> str | None:
-        if reason := memory_refusal(question, streams=True):
-            return reason
-        subject = question.comparison or question.subject.null
-        if question.comparison is None and not isinstance(subject, EnergyNull):
-            return 'method="tilted" needs a statistic that sums a kernel over pairs; use "chain"'
-        if subject.scheme.group[-1] >= MOST_GROUPS:
-            return f'method="tilted" takes at most {MOST_GROUPS} groups; use "chain"'
-        return None
-
-    def seconds(self, question: Question, depth: float) -> float:
-        if self.refusal(question):
-            return math.inf
-        sizes, effort = Sizes.of(question), (0.1 / question.precision) ** 2
-        draws, sums = 2000 + 600 * math.sqrt(2 * depth) * effort, 400 + 400 * effort
-        passes = 20 * sizes.points**2 * sizes.streamed
-        return (8 * draws * sizes.events + sums * sizes.points * (20 + 0.08 * sizes.row) + passes) * 1e-9
-
-    def run(self, question: Question) -> Estimate:
-        assert isinstance(question.subject.null, EnergyNull)
-        return tilted_tail(question.subject.null, question.goal, question.stream, question.workers)
 
 
 class _Doubt(Exception):
@@ -75,7 +47,7 @@ class _Doubt(Exception):
 def tilted_tail(null: EnergyNull, goal: Goal, stream: Stream, workers: Workers) -> Estimate:
     run = TiltedRun(null, goal, stream, workers)
     if run.in_bulk():
-        return replace(plain_tail(null, goal, stream.child("untilted"), workers), method=Tilted.name)
+        return replace(plain_tail(null, goal, stream.child("untilted"), workers), method=NAME)
     return run.estimate()
 
 
@@ -272,7 +244,7 @@ class TiltedRun:
     def _summary(self, measured: Measured, points: list[Point]) -> Estimate:
         log_p = min(measured.log_p, 0.0)
         curve = curve_of([*points, (self._threshold, log_p, measured.error)])
-        return Estimate(Tilted.name, log_p, measured.error, curve, self.evaluations)
+        return Estimate(NAME, log_p, measured.error, curve, self.evaluations)
 
     def _bound(self, reason: str) -> Estimate:
-        return bound(Tilted.name, 0.0, self._rough_log_p, reason, self.evaluations)
+        return bound(NAME, 0.0, self._rough_log_p, reason, self.evaluations)

@@ -1,0 +1,37 @@
+"""What the tilted sampler serves, and what it costs."""
+
+import math
+
+from tailboot.estimators.estimate import Estimate
+from tailboot.estimators.interface import Estimator, Question
+from tailboot.estimators.sizes import Sizes, memory_refusal
+from tailboot.estimators.tilted.sampler import NAME, tilted_tail
+from tailboot.nulls.energy import EnergyNull
+
+MOST_GROUPS = 16
+
+
+class Tilted(Estimator):
+    name = NAME
+
+    def refusal(self, question: Question) -> str | None:
+        if reason := memory_refusal(question, streams=True):
+            return reason
+        subject = question.comparison or question.subject.null
+        if question.comparison is None and not isinstance(subject, EnergyNull):
+            return 'method="tilted" needs a statistic that sums a kernel over pairs; use "chain"'
+        if subject.scheme.group[-1] >= MOST_GROUPS:
+            return f'method="tilted" takes at most {MOST_GROUPS} groups; use "chain"'
+        return None
+
+    def seconds(self, question: Question, depth: float) -> float:
+        if self.refusal(question):
+            return math.inf
+        sizes, effort = Sizes.of(question), (0.1 / question.precision) ** 2
+        draws, sums = 2000 + 600 * math.sqrt(2 * depth) * effort, 150 + 150 * effort
+        passes = 20 * sizes.points**2 * sizes.streamed
+        return (8 * draws * sizes.events + sums * sizes.points * (20 + 0.08 * sizes.row) + passes) * 1e-9
+
+    def run(self, question: Question) -> Estimate:
+        assert isinstance(question.subject.null, EnergyNull)
+        return tilted_tail(question.subject.null, question.goal, question.stream, question.workers)
