@@ -49,6 +49,7 @@ calibrate: setup
 	$(RUN) benchmarks.screen_rates
 	$(RUN) benchmarks.approximations
 	$(RUN) benchmarks.bounds
+	$(RUN) benchmarks.multiplier
 
 setup: .venv/installed
 

@@ -222,3 +222,14 @@ def test_both_profiles_batch_alike():
     )
     assert (condor["groups"], condor["group-components"]) == (slurm["groups"], slurm["group-components"])
     assert all(condor["group-components"][group] > 1 for group in condor["groups"].values())
+
+
+def test_an_analysis_takes_the_multiplier_null(folder):
+    Path("y.csv").write_text("v,w\n7,1\n8,2\n9,1\n")
+    result = analyse(null="multiplier", weights="w")
+    # Only the observed signs and their opposites reach T.
+    assert (result["null"], result["approximate"], result["pvalue"]) == (
+        "multiplier",
+        True,
+        pytest.approx(2 / 64),
+    )

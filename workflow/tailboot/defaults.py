@@ -1,6 +1,7 @@
 """The names and defaults of options. The command imports this alone to print its help quickly."""
 
-NULLS = ("permutation", "bootstrap")
+SHUFFLES = ("permutation", "bootstrap")  # The nulls that move events between the samples.
+NULLS = (*SHUFFLES, "multiplier")
 KERNELS = ("gaussian", "laplace", "euclidean", "sqeuclidean", "log")
 SAMPLERS = ("auto", "exact", "plain", "tilted", "chain")  # The methods that make no approximation.
 METHODS = (*SAMPLERS, "paper", "spectral", "scaling", "block")

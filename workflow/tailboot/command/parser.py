@@ -63,7 +63,7 @@ def _add_test(commands: Any) -> None:
     data("--standardize", "--standardise", action="store_true", help="scale columns to unit pooled variance")
 
     how = test.add_argument_group("test").add_argument
-    _add_energy_test(how)
+    _add_energy_test(how, defaults.NULLS)
     how("--subsample", type=int, metavar="N", help="subsample size for --method scaling")
     _add_precision(how)
     _add_limits(test)
@@ -99,7 +99,7 @@ def _add_groups(commands: Any) -> None:
         help="default: %(default)s, which is PERMANOVA; euclidean is DISCO",
     )
     how("--delta", type=float, metavar="D", help="kernel width (default: median distance)")
-    how("--null", choices=defaults.NULLS, default="permutation", help="default: %(default)s")
+    how("--null", choices=defaults.SHUFFLES, default="permutation", help="default: %(default)s")
     how("--method", choices=defaults.SAMPLERS, default="auto", help="default: %(default)s")
     _add_precision(how)
     _add_limits(command)
@@ -128,7 +128,7 @@ def _add_screen(commands: Any) -> None:
     data("--standardize", "--standardise", action="store_true", help="scale columns to unit pooled variance")
 
     how = command.add_argument_group("test").add_argument
-    _add_energy_test(how)
+    _add_energy_test(how, defaults.SHUFFLES)
     _add_precision(how, critical=False)
     _add_limits(command)
     output = _add_outputs(command, "significance against T")
@@ -136,7 +136,7 @@ def _add_screen(commands: Any) -> None:
     output("--top", type=int, default=20, metavar="N", help="groups to print (default: %(default)s)")
 
 
-def _add_energy_test(how: Callable[..., Any]) -> None:
+def _add_energy_test(how: Callable[..., Any], nulls: tuple[str, ...]) -> None:
     how(
         "--delta",
         type=numbers,
@@ -144,7 +144,7 @@ def _add_energy_test(how: Callable[..., Any]) -> None:
         help="kernel width (default: median distance); several scan",
     )
     how("--kernel", choices=defaults.KERNELS, default="gaussian", help="default: %(default)s")
-    how("--null", choices=defaults.NULLS, default="permutation", help="default: %(default)s")
+    how("--null", choices=nulls, default="permutation", help="default: %(default)s")
     how("--method", choices=defaults.METHODS, default="auto", help="default: %(default)s")
 
 

@@ -9,6 +9,7 @@ from tailboot.command.data_flags import reading_fields
 from tailboot.command.outputs import check_outputs
 from tailboot.command.progress import progress_bar
 from tailboot.command.verdict import headline, summary, verdict
+from tailboot.errors import InputError
 from tailboot.files.selection import Samples, Selection, load_samples
 from tailboot.procedures.energy_test import energy_test
 from tailboot.procedures.result import Result
@@ -19,6 +20,10 @@ _SHARED = ("kernel", "null", "purity", "standardize", "threads", "max_seconds", 
 
 def run_test(options: argparse.Namespace) -> None:
     check_outputs(options, _OUTPUTS, [*options.files, *options.background])
+    if options.null == "multiplier" and (options.contributions or options.contributions_plot):
+        raise InputError(
+            "contributions have no multiplier null; ask for them in a run without --null multiplier"
+        )
     selection = Selection(
         options.files,
         label=options.label,

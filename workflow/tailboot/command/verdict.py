@@ -27,7 +27,9 @@ def _pvalue(result: Result) -> str:
     if relative >= 0.5:
         error = f"(log10 p uncertain by {result.log10_pvalue_error:.2g})"
     else:
-        error = "(exact)" if result.method == "exact" else f"+/- {100 * relative:.2g}%"
+        error = f"+/- {100 * relative:.2g}%"
+        if result.method == "exact":
+            error = "(enumerated)" if result.approximate else "(exact)"
     return f"p = {value} {error}, " + (
         f"{result.sigma:.2f} sigma" if result.sigma > 0 else "no sign of a difference"
     )

@@ -79,17 +79,12 @@ class Matrices:
 
     @cached_property
     def held(self) -> Held:
-        return {Storage.DENSE: self._dense, Storage.FACTORED: self._factored}.get(
-            self.storage, self._streamed
-        )()
+        return self._hold()
 
     @cached_property
     def held_statistics(self) -> list[float]:
         """The observed T under the very kernels that the null uses, which keeps a permutation test exact."""
-        return [
-            self._summed(kernel) if isinstance(gram, StreamedGram) else observed_statistic(self.pool, gram)
-            for kernel, gram in enumerate(self.held.grams)
-        ]
+        return [self._statistic_under(kernel, gram) for kernel, gram in enumerate(self.held.grams)]
 
     def statistic(
         self, kernel: int = 0, low_rank: float | None = None, precision: float = PRECISION
@@ -197,6 +192,13 @@ class Matrices:
             gram = StreamedGram(pool.points, self.kernels[kernel], pool.point_weights, workers)
             self._witnesses[kernel] = gram.apply(pool.counts)
         return pool.counts, self._witnesses[kernel]
+
+    def _hold(self) -> Held:
+        builders = {Storage.DENSE: self._dense, Storage.FACTORED: self._factored}
+        return builders.get(self.storage, self._streamed)()
+
+    def _statistic_under(self, kernel: int, gram: Gram) -> float:
+        return self._summed(kernel) if isinstance(gram, StreamedGram) else observed_statistic(self.pool, gram)
 
     def _dense(self) -> Held:
         pool, size = self.pool, len(self.pool.points)

@@ -70,6 +70,11 @@ class Comparison:
     def survey(self) -> Survey:
         return survey(self.pool, self.matrices.bases[0], self.workers)
 
+    @property
+    def label_sizes(self) -> list[tuple[int, ...]]:
+        """For each of the survey's profiles, how many events get either label."""
+        return self.pool.strata
+
     @cached_property
     def null(self) -> EnergyNull:
         pool, matrices, held = self.pool, self.matrices, self.matrices.held

@@ -98,7 +98,7 @@ def survey(pool: Pool, basis: Basis, workers: Workers) -> Survey:
         float(statistic) if accurate else None,
         _offset(pool, means),
         scales,
-        *_missing(exact, phi, scales, accurate and modes == len(basis.centre), workers),
+        *missing_moments(exact, phi, scales, accurate and modes == len(basis.centre), workers),
         profiles=[profile * np.sqrt(len(profile)) for profile in profiles],
         pair_moments=np.array([(main**2 * main).mean(), ((main**2) ** 2).mean()]),
         self_square=float(self_square),
@@ -137,7 +137,7 @@ def _exact_products(basis: Basis, points: Floats, amplitude: Floats, bounds: Int
     return matrix * np.outer(amplitude, amplitude)
 
 
-def _missing(
+def missing_moments(
     exact: Floats, phi: Floats, scales: Floats, complete: bool, workers: Workers
 ) -> tuple[Floats, float, float, float]:
     """Compare exact with low-rank products on a sample. Most of the sampling noise cancels between them."""

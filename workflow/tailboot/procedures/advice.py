@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import kolmogorov
 
 from tailboot.arrays import Floats
 from tailboot.events.distances import pair_distances
@@ -11,7 +10,6 @@ from tailboot.events.pool import Pool
 from tailboot.kernels.functions import Gaussian, Kernel, Laplace
 
 SWAMPING_RATIO = 10.0
-PLAINLY = 1e-4  # The p-value below which two sets of weights plainly differ.
 
 
 def advise(pool: Pool, names: list[str], kernels: list[Kernel]) -> list[str]:
@@ -19,7 +17,7 @@ def advise(pool: Pool, names: list[str], kernels: list[Kernel]) -> list[str]:
     widths = [kernel.delta for kernel in kernels if isinstance(kernel, Gaussian | Laplace)]
     distances = pair_distances(events) if widths else np.empty(0)
     blind = [_blindness(delta, distances, len(pool.events)) for delta in widths]
-    return [text for text in (_swamping(events, names), *blind, _weights(pool), _purity(pool)) if text]
+    return [text for text in (_swamping(events, names), *blind, _purity(pool)) if text]
 
 
 def _swamping(events: Floats, names: list[str]) -> str | None:
@@ -45,21 +43,6 @@ def _blindness(delta: float, distances: Floats, events: int) -> str | None:
     if close / len(distances) * events < 0.2 and (close or delta < apart.min() / 10 or events <= 500):
         return f"delta = {delta:g} is far below the events' distances: the kernel is nearly blind"
     return None
-
-
-def _weights(pool: Pool) -> str | None:
-    if pool.weights is None:
-        return None
-    n, m = pool.sizes
-    x, y = (np.sort(pool.weights[events]) for events in np.split(pool.events, [n]))
-    grid = np.unique(pool.weights)
-    gap = np.abs(np.searchsorted(x, grid, "right") / n - np.searchsorted(y, grid, "right") / m).max()
-    if kolmogorov(gap * math.sqrt(n * m / (n + m))) > PLAINLY:
-        return None
-    return (
-        "the two samples' weights are plainly not exchangeable (their distributions differ), so a null that "
-        "shuffles weighted events does not apply and p may be wrong"
-    )
 
 
 def _purity(pool: Pool) -> str | None:

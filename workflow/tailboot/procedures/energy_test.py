@@ -11,13 +11,17 @@ from tailboot.events.samples import make_pool
 from tailboot.kernels.functions import Kernel
 from tailboot.kernels.registry import make_kernels
 from tailboot.nulls.comparison import Comparison
+from tailboot.nulls.multiplier.comparison import SignComparison
+from tailboot.nulls.multiplier.shares import with_own_scales
 from tailboot.procedures.advice import advise
 from tailboot.procedures.automatic import check_method, makes_few_draws
 from tailboot.procedures.comparing import compare
 from tailboot.procedures.critical import find_critical
 from tailboot.procedures.effort import Effort, Seed, memory_bytes
+from tailboot.procedures.multiplier import check_multiplier, judged
 from tailboot.procedures.result import Result, make_result
 from tailboot.procedures.strata_advice import advise_on_strata
+from tailboot.procedures.weights_advice import advise_on_weights
 from tailboot.runtime.workers import Progress
 from tailboot.sigma import log_p_of
 
@@ -52,7 +56,8 @@ def energy_test(
     delta : the kernel's width; by default the median distance between pooled events. Several make a scan.
     kernel : "gaussian", "laplace", "euclidean", "sqeuclidean", "log", or a function from two arrays of
         events to the matrix of ψ over their pairs.
-    null : "permutation", whose level is exact, or "bootstrap".
+    null : "permutation", whose level is exact, "bootstrap", or "multiplier" for samples whose weights differ
+        in kind, such as reweighted simulation against data. That one holds for large samples, and says so.
     method : "auto", "exact", "plain", "chain", "paper", or the approximations "spectral", "scaling", "block".
     precision : the wanted relative standard error of p.
     rng : a seed or generator. A seed gives the same result for any number of threads.
@@ -78,8 +83,14 @@ def energy_test(
     with effort.working() as workers:
         pool, names = make_pool(x, y, weights, background, purity, standardize, strata)
         kernels, deltas = make_kernels(kernel, delta, pool)
-        few_draws = makes_few_draws(method, precision)
-        comparison = Comparison(pool, kernels, null, memory, effort.stream, workers, few_draws)
+        settings = (kernels, null, memory, effort.stream, workers, makes_few_draws(method, precision))
+        advice = advise(pool, names, kernels)
+        if null == "multiplier":
+            check_multiplier(pool, method)
+            comparison: Comparison = SignComparison(with_own_scales(pool), *settings)
+        else:
+            comparison = Comparison(pool, *settings)
+            advice += advise_on_weights(pool) + advise_on_strata(comparison.scheme, comparison.within_share)
         question = Question(
             comparison, precision, effort.stream, workers, curve_depth=depth, subsample=subsample
         )
@@ -87,11 +98,12 @@ def energy_test(
             if comparison.scans:
                 raise InputError("critical_sigma needs a single delta")
             check_method(method, question.for_curve(depth))
-        advice = advise(pool, names, kernels) + advise_on_strata(comparison.scheme, comparison.within_share)
         if delta is not None and deltas == [None]:
             advice.append("this kernel has no delta, so the one given was ignored")
         estimate, observation = compare(method, question, deltas)
         critical = (
             None if critical_sigma is None else find_critical(method, question, estimate, critical_sigma)
         )
+        if isinstance(comparison, SignComparison):
+            estimate = judged(estimate, comparison, critical_sigma)
     return make_result(estimate, observation, null, effort.stream.seed, advice, critical)

@@ -25,6 +25,7 @@ from tailboot.nulls.ties import Tied, Ties, rounding_slack
 from tailboot.procedures.automatic import answer
 from tailboot.procedures.doubt import with_doubt
 from tailboot.procedures.effort import Effort, Seed, memory_bytes
+from tailboot.procedures.multiplier import check_shuffles
 from tailboot.procedures.result import Observation, Result, make_result
 from tailboot.procedures.strata_advice import advise_on_strata
 from tailboot.resampling.scheme import REDRAW, SCHEMES
@@ -76,7 +77,7 @@ def event_contributions(
     `sigmas` are the levels of the thresholds, by default 1, 2 and 3. `method` is "auto", "plain" or "chain".
     The other options are those of `energy_test`.
     """
-    one_of("null", null, defaults.NULLS)
+    check_shuffles(null)
     one_of("method", method, ("auto", "plain", "chain"))
     effort = Effort.checked(precision, rng, threads, max_seconds, progress)
     memory, stream = memory_bytes(memory_gib), effort.stream

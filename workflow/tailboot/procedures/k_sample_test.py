@@ -24,6 +24,7 @@ from tailboot.procedures.automatic import answer, check_method
 from tailboot.procedures.critical import find_critical
 from tailboot.procedures.doubt import with_doubt
 from tailboot.procedures.effort import Effort, Seed, memory_bytes
+from tailboot.procedures.multiplier import check_shuffles
 from tailboot.procedures.result import Critical, Observation, Result, make_result
 from tailboot.procedures.strata_advice import advise_on_strata
 from tailboot.runtime.workers import OutOfTime, Progress
@@ -67,7 +68,7 @@ def k_sample_test(
 
     Returns a `Result` whose `statistic`, `observed`, `tail` and `critical_value` are all values of F.
     """
-    one_of("null", null, defaults.NULLS)
+    check_shuffles(null)
     one_of("method", method, defaults.SAMPLERS)
     effort, memory = Effort.checked(precision, rng, threads, max_seconds, progress), memory_bytes(memory_gib)
     if critical_sigma is not None:

@@ -19,6 +19,7 @@ from tailboot.nulls.any_statistic import StatisticNull
 from tailboot.nulls.callbacks import Statistic
 from tailboot.nulls.evaluation import Evaluator
 from tailboot.procedures.effort import Effort, Seed
+from tailboot.procedures.multiplier import check_shuffles
 from tailboot.procedures.observing import observe
 from tailboot.procedures.resampled_data import make_scheme, read_samples
 from tailboot.procedures.result import Result
@@ -65,7 +66,7 @@ def tail_probability(
     """
     one_of("permutation_type", permutation_type, ("independent", "samples", "pairings"))
     one_of("alternative", alternative, ("two-sided", "less", "greater"))
-    one_of("null", null, defaults.NULLS)
+    check_shuffles(null)
     one_of("method", method, defaults.SAMPLERS)
     effort = Effort.checked(precision, rng, threads, max_seconds, progress)
     if not callable(statistic):

@@ -32,7 +32,7 @@ class Spectral(Approximation):
     def approximate(self, comparison: Comparison, question: Question) -> Estimate:
         limit = SpectralLimit(comparison.survey)
         t, graininess = locate(comparison, limit, question)
-        estimate = limit.estimate(t.value, t.error, comparison.pool.strata, 2.0)
+        estimate = limit.estimate(t.value, t.error, comparison.label_sizes, 2.0)
         return replace(estimate, log_error=estimate.log_error + graininess, statistic=t)
 
 

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from tailboot.arrays import Floats, Ints
-from tailboot.kernels.gram import StreamedGram
 from tailboot.nulls.batches import statistic_of_terms
 from tailboot.nulls.energy import EnergyNull
 from tailboot.nulls.form import kernel_statistic
@@ -69,7 +68,7 @@ class SiteForm:
     def _sum(self, resamples: Resamples, origin: Floats, constant: Floats, linear: Floats) -> Floats:
         """In the precision of the origin."""
         # A streamed matrix is computed anew for each batch, so its batches are larger.
-        room = 12_000_000 if isinstance(self.null.grams[0], StreamedGram) else 3_000_000
+        room = 12_000_000 if self.null.rows is None else 3_000_000
         batch, scale = max(8, room // self.law.sites), np.abs(self.amplitude).max(axis=1) + 1e-300
         values: list[Floats] = [np.empty(0)]
         for start in range(0, len(resamples), batch):

@@ -15,6 +15,7 @@ from tailboot.kernels.functions import Kernel
 from tailboot.kernels.registry import make_kernels
 from tailboot.procedures.advice import advise
 from tailboot.procedures.effort import Effort, Seed, memory_bytes
+from tailboot.procedures.multiplier import check_shuffles
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Progress
 
@@ -81,7 +82,7 @@ def make_plan(
     progress: Progress | None = None,
 ) -> Plan:
     """Takes the arguments of `screen`. Whatever would fail for every group is refused here."""
-    one_of("null", null, defaults.NULLS)
+    check_shuffles(null)
     one_of("method", method, defaults.METHODS)
     effort, memory = Effort.checked(precision, rng, threads, max_seconds, progress), memory_bytes(memory_gib)
     events = screen_events(data, groups, control, strata, obsm)
