@@ -21,15 +21,6 @@ def held(storage, rng, size=700):
     return StreamedGram(points, Gaussian(0.3), weights, Workers()), matrix
 
 
-@pytest.mark.parametrize("storage", ["dense", "factored", "streamed"])
-def test_moments_are_row_sums(rng, storage):
-    gram, matrix = held(storage, rng)
-    copies = rng.integers(1, 4, len(matrix)).astype(float)
-    sums, squares = gram.moments(copies)
-    assert sums == pytest.approx(matrix @ copies, rel=1e-11, abs=1e-11)
-    assert squares == pytest.approx(matrix**2 @ copies, rel=1e-11)
-
-
 def test_a_sketch_holds_the_weights(rng):
     gram, matrix = held("streamed", rng)
     assert np.abs(gram.sketch.apply(np.eye(len(matrix))) - matrix).max() < 1e-2
@@ -67,9 +58,7 @@ def test_products_do_not_depend_on_the_threads(rng, storage):
     for threads in (1, 3):
         with working(threads) as workers:
             own = replace(gram, workers=workers)
-            results.append(
-                [own.apply(full[:40]), own.quadratic(full), own.quadratic(few), *own.moments(few[0])]
-            )
+            results.append([own.apply(full[:40]), own.quadratic(full), own.quadratic(few)])
     assert all(map(np.array_equal, *results))
 
 

@@ -54,14 +54,6 @@ class DenseGram:
         workers = self.workers if (len(vectors) + 8) * size * size > 3e7 else Workers()
         return summed(workers, upper_triangle, cut(size, 128 if size <= 1536 else 256))
 
-    def moments(self, copies: Floats) -> tuple[Floats, Floats]:
-        def band(part: slice) -> Floats:
-            tiles = (self.rows[part][rows] for rows in cut(part.stop - part.start, 16))
-            return np.concatenate([(tile @ copies, np.square(tile) @ copies) for tile in tiles], axis=1)
-
-        sums, squares = joined(self.workers, band, shares(len(copies), 30 * self.rows.size, 64))
-        return sums, squares
-
     @property
     def sketch(self) -> "DenseGram":
         return self

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tailboot.arrays import Floats
-from tailboot.kernels.pieces import cut, joined, row_products, shares, summed
+from tailboot.kernels.pieces import joined, row_products, shares, summed
 from tailboot.kernels.sparse import is_sparse, sparse_product, sparse_rows
 from tailboot.runtime.workers import Workers
 
@@ -36,12 +36,6 @@ class FactoredGram:
         sums = self._sums(vectors)
         return row_products(sums, sums)
 
-    def moments(self, copies: Floats) -> tuple[Floats, Floats]:
-        rows, pieces = self.rows, self._pieces(self.single.shape[1], longest=4096)
-        spread = summed(self.workers, lambda part: (rows[part].T * copies[part]) @ rows[part], pieces)
-        squares = joined(self.workers, lambda part: row_products(rows[part] @ spread, rows[part]), pieces)
-        return rows @ (copies @ rows), squares
-
     @property
     def sketch(self) -> "FactoredGram":
         return self
@@ -49,10 +43,9 @@ class FactoredGram:
     def _factor(self, vectors: Floats) -> Floats:
         return self.single if vectors.dtype == np.float32 else self.rows
 
-    def _pieces(self, vectors: int, longest: int | None = None) -> list[slice]:
+    def _pieces(self, vectors: int) -> list[slice]:
         size = len(self.single)
-        pieces = shares(size, (vectors + 8) * self.single.size, 512)
-        return cut(size, longest) if longest and pieces[0].stop > longest else pieces
+        return shares(size, (vectors + 8) * self.single.size, 512)
 
     def _sums(self, vectors: Floats) -> Floats:
         """yF for each row y."""

@@ -25,9 +25,6 @@ class Gram(Protocol):
     def quadratic(self, vectors: Floats) -> Floats:
         """yKyᵀ for each row y."""
 
-    def moments(self, copies: Floats) -> tuple[Floats, Floats]:
-        """Σⱼ Kᵢⱼ·copiesⱼ and Σⱼ Kᵢⱼ²·copiesⱼ, in double precision."""
-
     @property
     def sketch(self) -> "Gram":
         """A stand-in whose products are cheap, good for leading eigenfunctions once it is centred."""

@@ -62,17 +62,6 @@ class StreamedGram:
             return self._sparse_quadratic(vectors)
         return self._pair_sums(self.points, self._weighted(vectors), report=True)
 
-    def moments(self, copies: Floats) -> tuple[Floats, Floats]:
-        first, second = copies * self.weights, copies * self.weights**2
-
-        def product(tile: Floats, rows: slice, columns: slice) -> tuple[Floats, Floats]:
-            own, other = tile @ first[columns], first[rows] @ tile
-            tile *= tile
-            return np.array([own, tile @ second[columns]]), np.array([other, second[rows] @ tile])
-
-        sums, squares = self._both_ways(product, 2)
-        return sums * self.weights, squares * self.weights**2
-
     @cached_property
     def sketch(self) -> FactoredGram:
         size = len(self.points)
