@@ -10,12 +10,13 @@ chains:
   short: {seeds: [1]}
 
 studies:
-  truth: {segments: 12}
-  coverage: {chains: 6, tests: 2}
-  depth: {sigmas: [3, 5], recipe_steps: 5e4}
-  weights: {chains: 3, pre_runs: 5, dimensions: [1, 3], deltas: [0.5]}
-  moves: {fractions: [0.02, 0.1], steps: 1e5}
+  truth: {segments: 8}
+  coverage: {chains: 4, tests: 2}
+  depth: {sigmas: [3, 4], recipe_steps: 2.5e4}
+  weights: {chains: 2, pre_runs: 3, dimensions: [1, 3], deltas: [0.5]}
+  moves: {fractions: [0.02, 0.1], steps: 5e4}
   approximations: {sigmas: [2, 3], pools: 2, sizes: [200], subsample: 100}
+  shortcuts: {sigmas: [3, 4], replicates: 2, lopsided: {sizes: [30, 170]}}
 
 screens:
   - name: Simulated screen

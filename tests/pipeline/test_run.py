@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pypdf
 import pytest
+from scipy import stats
 
 from checkout import Checkout, local_run, numbers
 
@@ -71,9 +72,27 @@ def test_both_builders_set_the_whole_paper(copy, builder):
     copy.run("results-reduced/paper.pdf", paper={"builder": builder})
     text = text_of(copy.results / "paper.pdf")
     assert all(
-        words in text for words in ("Figure 11", "Table 11", "Gillam and Lester", "181000335", "Sokal")
+        words in text for words in ("Figure 12", "Table 12", "Gillam and Lester", "181000335", "Sokal")
     )
     assert not re.search(r"\?\?|\\[a-z]|\bnan\b", text)
+    # Captions come in the order of the text, so none has drifted into another section or the references.
+    landmarks = r"Figure (\d+):|\d\.\d (Coverage|Depth|Weights|Moves|Approximations|Shortcuts)|(References)"
+    assert " ".join("".join(found) for found in re.findall(landmarks, text)) == (
+        "1 2 3 4 5 6 Coverage 7 Depth 8 Weights 9 Moves 10 Approximations 11 Shortcuts 12 References"
+    )
+    assert not re.search(r"Table \d+:", text.split("References")[-1])
+
+
+def test_the_studies_samplers_agree(built):
+    depth = pd.read_parquet(built.results / "studies/depth.parquet")
+    gap = depth["learnt_log_p"] - depth["tilted_log_p"]
+    assert (gap.abs() < 4 * np.hypot(depth["learnt_error"], depth["tilted_error"])).all()
+    assert depth["tilted_log_p"].to_numpy() == pytest.approx(stats.norm.logsf(depth["sigma"]), abs=1)
+    assert "ok   the tilted sampler" in (built.results / "verified.txt").read_text()
+    shortcuts = pd.read_parquet(built.results / "studies/shortcuts.parquet")
+    assert shortcuts["t"].notna().all()
+    near = shortcuts.query("sigma == 3 and shortcut == 'Pearson III'")
+    assert near["reported"].to_numpy() == pytest.approx(3, abs=0.7)
 
 
 def test_only_what_an_edit_affects_reruns(copy):

@@ -1,4 +1,4 @@
-STUDIES = ["coverage", "depth", "weights", "moves", "approximations"]
+STUDIES = ["coverage", "depth", "weights", "moves", "approximations", "shortcuts"]
 TRUTH = f"{OUT}/studies/truth.parquet"
 STUDY_OUTPUTS = [
     path

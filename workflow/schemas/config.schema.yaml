@@ -71,6 +71,20 @@ properties:
           pools: *replicates
           sizes: {type: array, minItems: 1, uniqueItems: true, items: {type: integer, minimum: 20, maximum: 5000}}
           subsample: {type: integer, minimum: 10, maximum: 5000}
+      shortcuts:
+        type: object
+        default: {}
+        properties:
+          sigmas: {<<: *sigmas, default: [3, 4, 5, 7, 10]}
+          permutations: {type: integer, minimum: 100, maximum: 1000000, default: 1000}
+          replicates: {<<: *replicates, default: 50}
+          lopsided:
+            type: object
+            default: {}
+            properties:
+              sizes: {type: array, minItems: 2, maxItems: 2, items: {type: integer, minimum: 10, maximum: 2500}, default: [50, 950]}
+              dimension: {<<: *dimension, default: 20}
+              delta: {<<: *delta, default: 4.5}
   analyses:
     type: array
     items:

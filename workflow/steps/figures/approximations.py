@@ -14,7 +14,7 @@ def run(job: Job) -> None:
         "scaling": f"Scaled subsamples of {study.parameters['subsample']} over permutation",
         "spectral": "Spectral limit over permutation",
     }
-    figure = new_figure(4.6)
+    figure = new_figure(4.2)
     panels = figure.subplots(2, 2, sharex=True, sharey=True)
     for axes, (what, title) in zip(panels.flat, titles.items(), strict=True):
         for index, case in enumerate(np.unique(study.where(what=what)["case"])):

@@ -1,4 +1,4 @@
-"""Coverage bin by bin for the appendix's errors, and of a tail probability for both estimators."""
+"""Coverage bin by bin for the appendix's errors, and of a tail probability for each estimator."""
 
 import numpy as np
 from scipy.special import erf
@@ -29,7 +29,7 @@ def run(job: Job) -> None:
 
     widths = np.linspace(0, 3.5, 200)
     by_width.plot(widths, erf(widths / 2**0.5), color="0.6", lw=2.5, alpha=0.6, label="nominal")
-    cases = [(estimator, kind) for estimator in ("appendix", "tours") for kind in ("long", "short")]
+    cases = sorted(set(zip(study.columns["estimator"], study.columns["kind"], strict=True)))
     for index, (estimator, kind) in enumerate(cases):
         rows = study.where(estimator=estimator, kind=kind)
         pulls = np.sort(np.abs(rows["miss"] / rows["error"])[np.isfinite(rows["miss"])])
@@ -37,7 +37,7 @@ def run(job: Job) -> None:
             widths,
             np.searchsorted(pulls, widths) / max(len(pulls), 1),
             **line(index),
-            label=f"{estimator}, {kind}",
+            label=estimator if estimator == "tilted" else f"{estimator}, {kind}",
         )
     by_width.set(xlabel="half-width, in quoted errors", title="Tail probability", xlim=(0, 3.5))
     by_width.legend(loc="lower right")

@@ -55,3 +55,6 @@ def _comparisons(job: Job, expected: dict[str, Any]) -> Iterator[tuple[str, floa
     depth = job.read("depth").parameters
     ours, exact = (depth[key]["log10_pvalue"][-1] * math.log(10) for key in ("learnt", "exact"))
     yield "learnt weights on the exact case", math.exp(ours), exact, expected["learnt_spread"]
+    if "tilted" in depth:  # Release 0.1.0 did not store it. Both samplers are asked for the same precision.
+        ours = depth["tilted"]["log10_pvalue"] * math.log(10)
+        yield "the tilted sampler on the exact case", math.exp(ours), exact, expected["learnt_spread"]

@@ -7,10 +7,17 @@ import numpy as np
 
 from steps.shared.job import Job
 from tailboot.arrays import Floats
+from tailboot.events.pool import Pool
 from tailboot.kernels.functions import Gaussian
+from tailboot.nulls.comparison import Comparison
 from tailboot.nulls.energy import EnergyNull
 from tailboot.nulls.factored import fast_bootstrap
 from tailboot.runtime.streams import Stream
+from tailboot.runtime.workers import Workers
+
+# Of T, in standard deviations of the null. Noise this small moves a five-sigma p by far less than any study
+# can see, and it lets a chain carry half the features or fewer.
+COARSE_ERROR = 2e-3
 
 
 def stream(job: Job, *names: str | int) -> Stream:
@@ -36,3 +43,13 @@ def read_pool(job: Job) -> tuple[Floats, dict[str, Any]]:
 
 def bootstrap_null(events: Floats, experiment: Mapping[str, Any]) -> EnergyNull:
     return fast_bootstrap(events, experiment["sizes"], Gaussian(experiment["delta"]))
+
+
+def coarse_null(events: Floats, experiment: Mapping[str, Any]) -> EnergyNull:
+    """The bootstrap null, for studies that repeat chains many times."""
+    return fast_bootstrap(events, experiment["sizes"], Gaussian(experiment["delta"]), COARSE_ERROR)
+
+
+def comparison_of(events: Floats, first: int, delta: float, null: str, source: Stream) -> Comparison:
+    """The `first` few events against the rest."""
+    return Comparison(Pool.of(np.split(events, [first])), [Gaussian(delta)], null, 2.0**29, source, Workers())

@@ -7,19 +7,15 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from steps.shared.curves import curve_to, levels_of, read_off
-from steps.shared.experiment import bootstrap_null, read_pool, simulate, stream
+from steps.shared.curves import Point, point_at, point_at_sigma
+from steps.shared.experiment import bootstrap_null, comparison_of, read_pool, simulate, stream
 from steps.shared.job import Job
 from tailboot.arrays import Floats
-from tailboot.estimators.estimate import LN10, TailCurve
+from tailboot.estimators.estimate import LN10
 from tailboot.estimators.limits.scaling import subsample_null
 from tailboot.estimators.limits.spectral import SpectralLimit
-from tailboot.events.pool import Pool
-from tailboot.kernels.functions import Gaussian
-from tailboot.nulls.comparison import Comparison
-from tailboot.runtime.workers import Workers
+from tailboot.nulls.energy import EnergyNull
+from tailboot.runtime.streams import Stream
 
 PRECISION = 0.1
 Row = dict[str, Any]
@@ -32,46 +28,45 @@ def run(job: Job) -> None:
 
 def _pools(job: Job, events: Floats, experiment: dict[str, Any]) -> Iterator[Row]:
     """Other pools against the experiment's own, all under the bootstrap."""
-    top = max(job.settings["sigmas"])
-    baseline = curve_to(bootstrap_null(events, experiment), top, PRECISION, stream(job, "pools"))
+    baseline = _baseline(job, bootstrap_null(events, experiment), stream(job, "pools"))
     for index in range(job.settings["pools"]):
         source = stream(job, "pools", index)
         null = bootstrap_null(simulate(experiment, len(events), source.child("events")), experiment)
-        yield from _compare(job, "pool", index, baseline, curve_to(null, top + 1.5, 2 * PRECISION, source))
+        for sigma, base in baseline.items():
+            yield _row(
+                "pool", index, sigma, base, point_at(null, base.t, PRECISION, source.child(str(sigma)))
+            )
 
 
 def _limits(job: Job, experiment: dict[str, Any]) -> Iterator[Row]:
-    """The bootstrap and the limits against the permutation chain, for equal samples of several sizes."""
-    top, small = max(job.settings["sigmas"]), job.settings["subsample"]
+    """The bootstrap and the limits against the permutation null, for equal samples of several sizes."""
+    small = job.settings["subsample"]
     for size in job.settings["sizes"]:
         source = stream(job, "limits", size)
-        pool = Pool.of(np.split(simulate(experiment, 2 * size, source.child("events")), 2))
+        events = simulate(experiment, 2 * size, source.child("events"))
         permuted, drawn = (
-            Comparison(pool, [Gaussian(experiment["delta"])], null, 2.0**29, source, Workers())
+            comparison_of(events, size, experiment["delta"], null, source)
             for null in ("permutation", "bootstrap")
         )
-        baseline = curve_to(permuted.null, top, PRECISION, source.child("permutation"))
-        yield from _compare(
-            job, "bootstrap", size, baseline, curve_to(drawn.null, top + 0.3, 1.5 * PRECISION, source)
-        )
-        scaled = curve_to(subsample_null(drawn, small), top + 0.5, PRECISION, source.child("scaling"))
-        scaled = TailCurve(scaled.statistic * small / size, scaled.log10_pvalue, scaled.log10_pvalue_error)
-        yield from _compare(job, "scaling", size, baseline, scaled)
-
         limit = SpectralLimit(permuted.survey)
-        levels = baseline.statistic
-        log_p = np.array([limit.log_tail(level) for level in levels])
-        for row in _compare(job, "spectral", size, baseline, TailCurve(levels, log_p / LN10, 0 * log_p)):
-            known = math.isfinite(row["t"])
-            yield row | {
-                "claimed": limit.finite_size_error(row["t"], pool.strata) / LN10 if known else math.nan
-            }
+        others = {"bootstrap": (drawn.null, 1), "scaling": (subsample_null(drawn, small), size / small)}
+        for sigma, base in _baseline(job, permuted.null, source.child("permutation")).items():
+            for what, (null, stretch) in others.items():
+                found = point_at(null, base.t * stretch, PRECISION, source.child(what, str(sigma)))
+                yield _row(what, size, sigma, base, found)
+            if math.isnan(base.t):
+                yield _row("spectral", size, sigma, base, base)
+                continue
+            row = _row("spectral", size, sigma, base, Point(base.t, limit.log_tail(base.t), 0.0))
+            yield row | {"claimed": limit.finite_size_error(base.t, permuted.pool.strata) / LN10}
 
 
-def _compare(job: Job, what: str, case: int, baseline: TailCurve, other: TailCurve) -> Iterator[Row]:
-    levels = levels_of(baseline, job.settings["sigmas"])
-    for sigma in map(float, sorted(job.settings["sigmas"])):
-        t = levels.get(sigma, math.nan)
-        (value, error), (base, base_error) = read_off(other, t), read_off(baseline, t)
-        shift = {"shift": value - base, "error": math.hypot(error, base_error), "claimed": math.nan}
-        yield {"what": what, "case": case, "sigma": sigma, "t": t} | shift
+def _baseline(job: Job, null: EnergyNull, source: Stream) -> dict[float, Point]:
+    sigmas = sorted(map(float, job.settings["sigmas"]))
+    return {sigma: point_at_sigma(null, sigma, PRECISION, source.child(str(sigma))) for sigma in sigmas}
+
+
+def _row(what: str, case: int, sigma: float, base: Point, other: Point) -> Row:
+    shift, error = (other.log_p - base.log_p) / LN10, math.hypot(other.error, base.error) / LN10
+    row = {"what": what, "case": case, "sigma": sigma, "t": base.t}
+    return row | {"shift": shift, "error": error, "claimed": math.nan}

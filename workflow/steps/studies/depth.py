@@ -1,16 +1,20 @@
 """How deep the methods go, and at what cost."""
 
+import functools
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from steps.shared.curves import curve_to, levels_of
+from steps.shared.arithmetic import plain_arithmetic, with_arithmetic
+from steps.shared.curves import point_at_sigma
 from steps.shared.experiment import bootstrap_null, read_pool, stream
 from steps.shared.job import Job
 from tailboot.estimators.chain.learnt import learnt_tail
 from tailboot.estimators.estimate import LN10, Estimate, Goal
 from tailboot.estimators.recipe.tail import recipe_tail
+from tailboot.estimators.tilted.sampler import tilted_tail
 from tailboot.events.pool import Pool
 from tailboot.kernels.functions import Gaussian
 from tailboot.nulls.comparison import Comparison
@@ -22,26 +26,26 @@ PRECISION = 0.1
 # 200 + 200 events on four points have few enough splits to enumerate. These two differ by over 15 sigma.
 POINTS = np.array([[0, 0], [1, 0], [0, 0.7], [0.6, 0.6]])
 COPIES = ([118, 12, 50, 20], [6, 108, 26, 60])
+_MEASURES = ("", "_arithmetic", "_log_p", "_error")  # An estimator's columns. The first is its evaluations.
 
 
 def run(job: Job) -> None:
-    null, sigmas = bootstrap_null(*read_pool(job)), job.settings["sigmas"]
-    rows, recipe_works = [], True
-    levels = levels_of(curve_to(null, max(sigmas), 0.3, stream(job, "depth", "levels")), sigmas)
-    for sigma in map(float, sorted(sigmas)):
-        row = {
-            "sigma": sigma,
-            "plain": math.expm1(-log_p_of(sigma)) / PRECISION**2,
-            "paper": math.nan,
-            "learnt": math.nan,
-        }
-        if sigma in levels:
-            goal, source = Goal(levels[sigma], PRECISION), stream(job, "depth", str(sigma))
-            learnt = learnt_tail(null, goal, source, Workers())
-            row["learnt"] = learnt.evaluations if learnt.converged else math.nan
-            if recipe_works:
-                row["paper"] = _cost(recipe_tail(null, goal, source, Workers(), job.settings["recipe_steps"]))
-                recipe_works = math.isfinite(row["paper"])
+    null, rows = bootstrap_null(*read_pool(job)), []
+    recipe = functools.partial(recipe_tail, most_steps=job.settings["recipe_steps"])
+    estimators: dict[str, Any] = {"paper": recipe, "learnt": learnt_tail, "tilted": tilted_tail}
+    for sigma in map(float, sorted(job.settings["sigmas"])):
+        source, draws = stream(job, "depth", str(sigma)), math.expm1(-log_p_of(sigma)) / PRECISION**2
+        goal = Goal(point_at_sigma(null, sigma, 0.3, source.child("level")).t, PRECISION, curve=False)
+        row = {"sigma": sigma, "plain": draws, "plain_arithmetic": plain_arithmetic(null, draws)}
+        row |= {name + suffix: math.nan for name in ("paper", "learnt", "tilted") for suffix in _MEASURES}
+        for name in list(estimators) if math.isfinite(goal.threshold) else []:
+            estimator = functools.partial(estimators[name], goal=goal, stream=source, workers=Workers())
+            found, arithmetic = with_arithmetic(null, estimator)
+            if math.isfinite(scale := _scale(found)):
+                measures = scale * found.evaluations, scale * arithmetic, found.log_p, found.log_error
+                row |= {name + suffix: value for suffix, value in zip(_MEASURES, measures, strict=True)}
+            elif name == "paper":  # It would only fail again, at the price of its whole budget.
+                del estimators[name]
         rows.append(row)
     job.write_rows(rows, **_exact_case(stream(job, "depth", "exact")))
 
@@ -51,14 +55,26 @@ def _exact_case(source: Stream) -> dict[str, Any]:
     comparison = Comparison(pool, [Gaussian(0.5)], "permutation", math.inf, source, Workers())
     goal = Goal(comparison.threshold, PRECISION)
     chain = learnt_tail(comparison.null, goal, source, Workers())
+    tilted = tilted_tail(comparison.null, replace(goal, curve=False), source, Workers())
     t, log_p = map(np.concatenate, zip(*comparison.null.enumerate(), strict=True))
     ranked = np.argsort(t)
     tail = np.logaddexp.accumulate(log_p[ranked][::-1])[::-1]
     truth = tail[np.searchsorted(t[ranked], chain.curve.statistic)]
     exact = {"log10_pvalue": truth / LN10, "sigma": sigma_of(truth[-1]), "states": len(t)}
-    return {"learnt": vars(chain.curve), "exact": exact, "evaluations": chain.evaluations}
+    return {
+        "learnt": vars(chain.curve),
+        "exact": exact,
+        "evaluations": chain.evaluations,
+        "tilted": {
+            "log10_pvalue": tilted.log_p / LN10 if tilted.converged else math.nan,
+            "log10_pvalue_error": tilted.log_error / LN10 if tilted.converged else math.nan,
+            "evaluations": tilted.evaluations,
+        },
+    }
 
 
-def _cost(estimate: Estimate) -> float:
-    """Evaluations for the wanted precision, by the recipe's own error. NaN if it gave only a bound."""
-    return math.nan if estimate.upper_bound else estimate.evaluations * (estimate.log_error / PRECISION) ** 2
+def _scale(estimate: Estimate) -> float:
+    """The cost of the wanted precision over what was spent. The recipe's goes by its own error."""
+    if estimate.method == "paper" and not estimate.upper_bound:
+        return (estimate.log_error / PRECISION) ** 2
+    return 1.0 if estimate.converged else math.nan

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from steps.shared.experiment import bootstrap_null, read_pool, stream
+from steps.shared.experiment import COARSE_ERROR, coarse_null, read_pool, stream
 from steps.shared.histograms import range_of
 from steps.shared.job import Job
 from steps.shared.recipe import Recipe
@@ -28,10 +28,11 @@ class _Tally:
         self.transitions = np.zeros((self.size, self.size))
         self.masses: list[Floats] = []
 
-    def add(self, t: Floats, log_weight: Floats) -> None:
+    def add(self, t: Floats, mass: Floats) -> None:
         cells = cells_of(t, self.edges)
-        np.add.at(self.transitions, (cells[1:], cells[:-1]), 1)
-        self.masses.append(np.bincount(cells, np.exp(-log_weight), self.size).astype(float))
+        pairs = np.bincount(cells[1:] * self.size + cells[:-1], minlength=self.size**2)
+        self.transitions += pairs.reshape(self.size, self.size)
+        self.masses.append(np.bincount(cells, mass, self.size).astype(float))
 
     def histogram(self) -> Histogram:
         """The pooled estimate, with its covariance from the spread of the segments."""
@@ -58,7 +59,7 @@ class _Tally:
 
 def run(job: Job) -> None:
     null, settings, segments = (
-        bootstrap_null(*read_pool(job)),
+        coarse_null(*read_pool(job)),
         job.settings["chains"],
         job.settings["segments"],
     )
@@ -73,9 +74,10 @@ def run(job: Job) -> None:
     short = _Tally(np.linspace(*ends, settings["short"]["bins"] + 1))
     walker = Walker(null, stream(job, "truth"))
     for _ in range(segments):
-        t = walker.advance(weight, recipe.move, steps).t
+        t, _, log_f = walker.advance(weight, recipe.move, steps)
+        mass = np.exp(-log_f)
         for tally in (*tallies, short):
-            tally.add(t, weight.at(t))
+            tally.add(t, mass)
 
     histogram, edge = tallies[0].histogram(), round(THRESHOLD_AT * bins)
     probability, error = histogram.tail(edge)
@@ -90,6 +92,7 @@ def run(job: Job) -> None:
         histograms={"long": vars(histogram), "short": vars(short.histogram())},
         weight=weight,
         threshold=histogram.edges[edge],
+        statistic_error=COARSE_ERROR,
         probability=probability,
         probability_error=error,
     )

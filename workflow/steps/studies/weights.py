@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from steps.shared.experiment import bootstrap_null, read_pool, simulate, stream
+from steps.shared.experiment import coarse_null, read_pool, simulate, stream
 from steps.shared.job import Job
 from steps.shared.recipe import Recipe, Truth
 from tailboot.estimators.chain.ladder import Climber
@@ -19,7 +19,7 @@ from tailboot.runtime.workers import Workers
 
 def run(job: Job) -> None:
     events, experiment = read_pool(job)
-    truth = Truth.load(job.read("truth"), bootstrap_null(events, experiment))
+    truth = Truth.load(job.read("truth"), coarse_null(events, experiment))
     true = truth.histograms["long"]
     upper = (true.edges[:-1] >= 0) & (true.density > 0)
     centres = ((true.edges[1:] + true.edges[:-1]) / 2)[upper]
@@ -70,7 +70,7 @@ def _failures(job: Job, experiment: dict[str, Any], draws: int) -> Iterator[dict
             stream(job, "weights", "pool", dimension),
         )
         for delta in job.settings["deltas"]:
-            null = bootstrap_null(events, experiment | {"delta": delta})
+            null = coarse_null(events, experiment | {"delta": delta})
             t = null.draw(job.settings["pre_runs"] * draws, stream(job, "weights", dimension, str(delta)))
             failed = [
                 fit_weight(pre_run, draws, pre_run.max()).straw is None for pre_run in t.reshape(-1, draws)
