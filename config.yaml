@@ -35,8 +35,8 @@ studies:
   truth: {segments: 400} # One chain this many times as long as a long run stands in for the truth.
   coverage: {chains: 300, tests: 200}
   depth: {sigmas: [3, 4, 5, 7, 10, 15], recipe_steps: 8e5}
-  weights: {chains: 60, pre_runs: 50, dimensions: [1, 2, 3, 5, 10], deltas: [0.1, 0.25, 0.5, 1]}
-  moves: {fractions: [0.005, 0.015, 0.05, 0.1, 0.2, 0.3, 0.5], steps: 2e6} # At most.
+  weights: {chains: 40, pre_runs: 40, dimensions: [1, 2, 3, 5, 10], deltas: [0.1, 0.25, 0.5, 1]}
+  moves: {fractions: [0.005, 0.015, 0.05, 0.1, 0.2, 0.3, 0.5], steps: 1.2e6} # At most.
   approximations: {sigmas: [2, 3, 5, 7], pools: 10, sizes: [200, 1000, 4000], subsample: 100}
   shortcuts:
     sigmas: [3, 4, 5, 7, 10]

@@ -19,7 +19,7 @@ rule run_truth:
         f"{OUT}/logs/run_truth.log",
     benchmark:
         f"{OUT}/benchmarks/run_truth.tsv"
-    priority: 1
+    priority: 2
     resources:
         mem_mb=memory(1000),
         runtime=minutes(30),
@@ -43,6 +43,7 @@ rule run_study:
         f"{OUT}/benchmarks/run_study/{{study}}.tsv"
     wildcard_constraints:
         study=one_of(STUDIES),
+    priority: 1  # The long jobs go first, so that short ones fill the cores at the end.
     threads: lambda wildcards: 2 if wildcards.study == "coverage" else 1
     resources:
         mem_mb=memory(1000),
