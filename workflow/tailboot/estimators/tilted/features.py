@@ -14,6 +14,7 @@ from tailboot.estimators.tilted.meanfield import MeanField
 
 FIRST_FEATURES, FEWEST_FEATURES, MOST_FEATURES = 32, 16, 320
 _SMALL_SAMPLE = 2000
+_MOST_NUMBERS = 10_000_000  # In each of the several arrays that the iteration holds.
 
 
 def _may_leave_out(count: Ints | int) -> Floats:
@@ -38,6 +39,7 @@ def find_features(field: MeanField) -> Features:
     def operate(vectors: Floats, rough: bool = True) -> Floats:
         return law.centred(law.null_mean, field.curve(vectors * variance, rough))
 
+    most = min(MOST_FEATURES, _MOST_NUMBERS // law.sites)
     count, pulled = FIRST_FEATURES, np.empty((0, law.sites), np.float32)
     while True:
         field.form.workers.check()
@@ -65,11 +67,11 @@ def find_features(field: MeanField) -> Features:
         last = (values[-5:][0] - excluded + lifts[-1]) / values[0]
         if (
             len(values) < count
-            or count >= min(MOST_FEATURES, freedom / 2)
+            or count >= min(most, freedom / 2)
             or count * last * abs(last) < 2 * _may_leave_out(count)
         ):
             break
-        count = min(MOST_FEATURES, 2 * count + 16 * (last > 0.2))
+        count = min(most, 2 * count + 16 * (last > 0.2))
 
     raised = np.maximum(values - excluded + lifts, 0) / values[0]
     needed = np.count_nonzero(np.cumsum(raised[::-1] ** 2)[::-1] > _may_leave_out(np.arange(len(raised))))
