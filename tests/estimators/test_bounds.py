@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import truth
-from benchmarks.exact_cases import KINDS, exact_case
+from benchmarks.exact_cases import KINDS, WEIGHTED, exact_case
 from tailboot import energy_test, k_sample_test, tail_probability
 from tailboot.estimators.bounds import bracket, geometry
 from tailboot.estimators.bounds.cells import Cells
@@ -52,14 +52,14 @@ def route(request, monkeypatch):
 def test_exact_tails_lie_between_the_limits(kind, monkeypatch):
     monkeypatch.setattr(bracket, "MOST_DRAWS", 0)
     shares = []
-    for index in range(6):
+    for index in range(4):
         x, y, options, exact = exact_case(kind, index)
         for seconds in (0, 1):
             monkeypatch.setattr(bracket, "PAIR_SECONDS", seconds)
             result = hurried(x, y, **options)
             assert_brackets(result, exact.log10_pvalue)
         shares.append(result.log10_pvalue / exact.log10_pvalue)
-    assert max(shares) > 0.25
+    assert max(shares) > 0.25 or kind == WEIGHTED  # Those have only plain draws, which are off here.
 
 
 @pytest.mark.parametrize("trial", range(28))

@@ -38,7 +38,7 @@ class Cells:
 
     @property
     def share(self) -> Floats:
-        return self.copies / self.copies.sum()
+        return np.asarray(self.copies / self.copies.sum())
 
     @property
     def even(self) -> Floats:

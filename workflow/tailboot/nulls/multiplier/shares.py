@@ -34,7 +34,7 @@ class Shares:
     @cached_property
     def effective_sizes(self) -> Floats:
         """(Σw)²/Σw² of each sample."""
-        return 1 / np.vecdot(self.pool.counts, self.of_points**2)
+        return np.asarray(1 / np.vecdot(self.pool.counts, self.of_points**2))
 
     @property
     def blend(self) -> Floats:
