@@ -13,7 +13,8 @@ from steps.shared.experiment import bootstrap_null, read_pool, stream
 from steps.shared.job import Job
 from tailboot.estimators.chain.learnt import learnt_tail
 from tailboot.estimators.estimate import LN10, Estimate, Goal
-from tailboot.estimators.recipe.tail import recipe_tail
+from tailboot.estimators.recipe.fit import LONGEST_EXTENSION
+from tailboot.estimators.recipe.tail import PRE_RUN, STEPS, recipe_tail
 from tailboot.estimators.tilted.sampler import tilted_tail
 from tailboot.events.pool import Pool
 from tailboot.kernels.functions import Gaussian
@@ -41,6 +42,8 @@ def run(job: Job) -> None:
         for name in list(estimators) if math.isfinite(goal.threshold) else []:
             estimator = functools.partial(estimators[name], goal=goal, stream=source, workers=Workers())
             found, arithmetic = with_arithmetic(null, estimator)
+            if name == "paper":  # Our code draws spares for the pre-run, which the recipe need not pay for.
+                arithmetic -= plain_arithmetic(null, LONGEST_EXTENSION * PRE_RUN - found.evaluations % STEPS)
             if math.isfinite(scale := _scale(found)):
                 measures = scale * found.evaluations, scale * arithmetic, found.log_p, found.log_error
                 row |= {name + suffix: value for suffix, value in zip(_MEASURES, measures, strict=True)}
