@@ -1,7 +1,7 @@
 """Two samples under an energy test: their kernel matrices, their null and the value that they show."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
@@ -37,6 +37,7 @@ class Comparison:
     stream: Stream
     workers: Workers
     few_draws: bool = False  # Whether only a few thousand resamples are expected.
+    _threshold: list[float] = field(default_factory=list, init=False)  # Empty until it is first asked for.
 
     @property
     def scans(self) -> bool:
@@ -115,4 +116,11 @@ class Comparison:
 
     @property
     def threshold(self) -> float:
-        return max(self.scores) - self.ties.tolerance
+        if not self.is_built:
+            self._threshold.append(max(self.scores) - self.ties.tolerance)
+        return self._threshold[0]
+
+    @property
+    def is_built(self) -> bool:
+        """Whether resamples can be drawn and judged with no more set-up."""
+        return bool(self._threshold)

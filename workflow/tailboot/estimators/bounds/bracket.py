@@ -23,7 +23,7 @@ from tailboot.estimators.bounds.groups import Partitions
 from tailboot.estimators.bounds.two_samples import Redraws, Splits
 from tailboot.estimators.estimate import Estimate
 from tailboot.estimators.interface import Question
-from tailboot.estimators.plain import draw_many, draw_seconds, log_lower_limit, log_upper_limit
+from tailboot.estimators.plain import Plain, draw_many, draw_seconds, log_lower_limit, log_upper_limit
 from tailboot.estimators.sizes import Sizes
 from tailboot.kernels.functions import Kernel
 from tailboot.nulls.comparison import Comparison
@@ -57,7 +57,7 @@ def bracketed(estimate: Estimate, question: Question) -> Estimate:
     lower = floor if estimate.approximate else max(floor, upper - estimate.log_error)
     if question.comparison:
         upper = min(upper, log_proven_bound(question.comparison))
-    draws, known = _affordable_draws(question), estimate.evaluations if estimate.method == "plain" else 0
+    draws, known = _affordable_draws(question), estimate.evaluations if estimate.method == Plain.name else 0
     if draws > known and log_upper_limit(0, draws) < upper:
         subject, stream = question.subject, question.stream.child("bracket")
         values = draw_many(subject.null, draws, stream, question.workers.unhurried())
@@ -72,11 +72,7 @@ def bracketed(estimate: Estimate, question: Question) -> Estimate:
 def log_proven_bound(comparison: Comparison) -> float:
     """From concentration inequalities, with no sampling. 0 where none applies."""
     pool, kernels = comparison.pool, comparison.kernels
-    if (
-        pool.weights is not None
-        or pool.yields is not None
-        or (comparison.scans and not _is_built(comparison))
-    ):
+    if pool.weights is not None or pool.yields is not None or (comparison.scans and not comparison.is_built):
         return 0.0
     limits = _LIMITS.get((comparison.null_name, comparison.two_samples))
     if limits is None or len(pool.sizes) * len(pool.points) > MOST_COUNTS:
@@ -110,14 +106,10 @@ def _geometry(null: Limits, kernel: Kernel, kernels: int, workers: Workers) -> G
     return from_landmarks(cells, kernel, null.scale) if is_definite(kernel) else None
 
 
-def _is_built(comparison: Comparison) -> bool:
-    return "ties" in vars(comparison)  # The last of its lazy parts that a draw needs.
-
-
 def _with_null(question: Question) -> Question:
     """The same question, with its null built if it is small and the bound may need it."""
     comparison = question.comparison
-    if comparison is None or _is_built(comparison):
+    if comparison is None or comparison.is_built:
         return question
     if len(comparison.pool.points) ** 2 * len(comparison.kernels) > ALWAYS_BUILT**2:
         return question
@@ -133,7 +125,7 @@ def _affordable_draws(question: Question) -> int:
         # What a user's statistic costs is unknown.
         if not isinstance(question.subject.null, EnergyNull):
             return 0
-    elif math.isfinite(comparison.workers.deadline) and not _is_built(comparison):
+    elif math.isfinite(comparison.workers.deadline) and not comparison.is_built:
         return 0
     sizes = Sizes.of(question)
     if sizes.streamed and comparison and math.isfinite(comparison.workers.deadline):
