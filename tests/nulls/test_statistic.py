@@ -118,7 +118,7 @@ def test_streamed_sums_give_the_dense_result(rng):
     assert streamed.statistic == pytest.approx(
         truth.statistic(x, y, lambda a, b: np.exp(-truth.distances(a, b) / dense.delta))
     )
-    assert streamed.method == "plain"
+    assert not streamed.approximate
     truth.assert_agrees(streamed, dense.log10_pvalue, dense.log10_pvalue_error)
 
 

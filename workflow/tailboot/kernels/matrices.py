@@ -223,7 +223,13 @@ class Matrices:
             self._fill(np.empty((len(points), len(basis.centre)), np.float32), kernel)
             if self.is_factored(kernel)
             else StreamedGram(
-                points, self.kernels[kernel], weights, self.workers, basis, partial(self._witness, kernel)
+                points,
+                self.kernels[kernel],
+                weights,
+                self.workers,
+                basis,
+                partial(self._witness, kernel),
+                0.8 * 8 * self._room,
             )
             for kernel, basis in enumerate(self.bases)
         ]

@@ -1,8 +1,9 @@
-"""The matrix K computed tile by tile on each use: exact, in memory linear in the number of points."""
+"""The matrix K computed tile by tile on each use: exact, and in as little memory as it is given."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class StreamedGram:
     basis: Basis | None = None  # For the sketch, if one is known already.
     # Some vectors and their products with K. Any combination of those needs no pass of its own.
     known: Callable[[], tuple[Floats, Floats]] | None = None
+    room: float = 0.0  # Bytes in which tiles may be kept, in single precision.
+    _kept: dict[tuple[int, int], Floats] = field(default_factory=dict, init=False)
 
     @cached_property
     def diagonal(self) -> Floats:
@@ -50,10 +53,9 @@ class StreamedGram:
             return sums * self.weights
 
         def product(tile: Floats, rows: slice, columns: slice) -> tuple[Floats, Floats]:
-            tile = tile.astype(weighted.dtype, copy=False)
             return times(weighted[:, columns], tile.T), times(weighted[:, rows], tile)
 
-        return self._both_ways(product, len(vectors)) * self.weights
+        return self._both_ways(product, weighted) * self.weights
 
     def quadratic(self, vectors: Floats) -> Floats:
         # A value of ψ costs about as much as its products with this many vectors.
@@ -91,17 +93,32 @@ class StreamedGram:
         single = vectors.dtype == np.float32 and len(vectors) >= 16 and self._single_serves
         return vectors * (self.weights.astype(np.float32) if single else self.weights)
 
+    def _tile(self, points: Floats, rows: slice, columns: slice, dtype: np.dtype[Any]) -> Floats:
+        """The first whole tiles of the upper triangle are kept, as far as there is room."""
+        key, whole = (
+            (rows.start, columns.start),
+            rows.stop - rows.start == TILE == columns.stop - columns.start,
+        )
+        before = rows.start * (len(points) - rows.start / 2) + TILE * (columns.stop - rows.start / 2)
+        keeps = whole and points is self.points and dtype == np.float32 and 4 * before <= self.room
+        if keeps and key in self._kept:
+            return self._kept[key]
+        tile = self._psi(points[rows], points[columns]).astype(dtype, copy=False)
+        if keeps:
+            self._kept[key] = tile
+        return tile
+
     def _both_ways(
-        self, product: Callable[[Floats, slice, slice], tuple[Floats, Floats]], count: int
+        self, product: Callable[[Floats, slice, slice], tuple[Floats, Floats]], vectors: Floats
     ) -> Floats:
         """Add up what each tile of the upper triangle gives to its rows and, mirrored, to its columns."""
-        size = len(self.points)
+        count, size = vectors.shape
 
         def band(rows: slice) -> Floats:
             sums = np.zeros((count, size - rows.start))
             for columns in cut(size, TILE, rows.start):
                 self.workers.check()
-                own, other = product(self._psi(self.points[rows], self.points[columns]), rows, columns)
+                own, other = product(self._tile(self.points, rows, columns, vectors.dtype), rows, columns)
                 sums[:, : rows.stop - rows.start] += own
                 if columns != rows:
                     sums[:, columns.start - rows.start : columns.stop - rows.start] = other
@@ -118,15 +135,12 @@ class StreamedGram:
         """Σ amountᵢ·amountⱼ·ψ for each row of `amounts`, from the upper triangle."""
         size = len(points)
 
-        def tile(rows: slice, columns: slice) -> Floats:
-            return self._psi(points[rows], points[columns]).astype(amounts.dtype, copy=False)
-
         def band(rows: slice) -> Floats:
             own = amounts[:, rows]
-            sums = own @ tile(rows, rows) / 2
+            sums = own @ self._tile(points, rows, rows, amounts.dtype) / 2
             for others in cut(size, TILE, rows.stop):
                 self.workers.check()
-                sums += times(amounts[:, others], tile(others, rows))
+                sums += times(amounts[:, others], self._tile(points, rows, others, amounts.dtype).T)
             return 2 * row_products(sums, own)
 
         total, bands = np.zeros(len(amounts)), cut(size, TILE if size > 4 * TILE else TILE // 2)

@@ -13,13 +13,13 @@ from tailboot.arrays import Floats, Ints
 from tailboot.estimators.tilted.meanfield import MeanField
 
 FIRST_FEATURES, FEWEST_FEATURES, MOST_FEATURES = 32, 16, 320
-_SMALL_SAMPLE = 2000
 _MOST_NUMBERS = 10_000_000  # In each of the several arrays that the iteration holds.
 
 
-def _may_leave_out(count: Ints | int) -> Floats:
+def _may_leave_out(field: MeanField, count: Ints | int) -> Floats:
     """Of Σ(λ/λ₁)². The variance grows as the exponential of half of that, and the cost with the count."""
-    return np.asarray(0.06 + count / 300)
+    # Where the kernel is streamed, the sums that a poor guess of T calls for cost far more than features.
+    return np.asarray(0.06 + count / (3000 if field.sketched else 300))
 
 
 class Features(NamedTuple):
@@ -55,12 +55,10 @@ def find_features(field: MeanField) -> Features:
         basis = once + excluded * start
         mixing = _orthonormaliser(basis, variance)
         basis, pulled = mixing @ basis, mixing @ (twice + excluded * (once + basis))
-        values, vectors = (
-            part[..., ::-1] for part in np.linalg.eigh((pulled @ (basis * variance).T).astype(float))
-        )
+        values, vectors = np.linalg.eigh((pulled @ (basis * variance).T).astype(float))
+        values, pulled = values[::-1], vectors.T[::-1].astype(np.float32) @ pulled
         if not len(values) or not values[0] > 0:
             return Features(1.0, np.zeros(2), 0.0, np.zeros((2, law.sites), np.float32), np.zeros(law.sites))
-        pulled = vectors.T.astype(np.float32) @ pulled
         # The curvature has no trace, so the eigenvalues beyond the first k average minus the sum of those.
         lifts = np.cumsum(values - excluded) / np.maximum(freedom - 1 - np.arange(len(values)), 1)
         lifts = np.clip(lifts, 0, 2 * excluded)
@@ -68,26 +66,28 @@ def find_features(field: MeanField) -> Features:
         if (
             len(values) < count
             or count >= min(most, freedom / 2)
-            or count * last * abs(last) < 2 * _may_leave_out(count)
+            or count * last * abs(last) < 2 * _may_leave_out(field, count)
         ):
             break
-        count = min(most, 2 * count + 16 * (last > 0.2))
+        count = min(most, (10 if field.sketched and last > 0.1 else 2) * count + 16 * (last > 0.2))
 
     raised = np.maximum(values - excluded + lifts, 0) / values[0]
-    needed = np.count_nonzero(np.cumsum(raised[::-1] ** 2)[::-1] > _may_leave_out(np.arange(len(raised))))
+    needed = np.count_nonzero(
+        np.cumsum(raised[::-1] ** 2)[::-1] > _may_leave_out(field, np.arange(len(raised)))
+    )
     # A vector that mixes positive and negative eigenvalues would make far too large a feature.
     sound = (raised > 0.01) & (values**2 > 0.25 * np.vecdot(pulled * variance, pulled))
     kept = np.union1d([0], np.flatnonzero(sound)[: max(FEWEST_FEATURES, needed + 4)])
-    raised = np.maximum(values[kept] - excluded + lifts[kept[-1]], 0.005 * values[0])
-    rows = pulled[kept] * (np.sqrt(raised / raised[0]) / values[kept]).astype(np.float32)[:, None]
-
-    # A small sample can fall wholly in a cluster that is too small for a sketch to show.
-    if field.sketched and law.totals.sum() / law.rows < _SMALL_SAMPLE:
+    values, pulled, lift = values[kept], pulled[kept], lifts[kept[-1]]
+    if field.sketched:  # Only the whole kernel shows clusters that are too small for a sketch.
         noise = noise[:16]
         echoes = operate(noise, rough=False)
+    raised = np.maximum(values - excluded + lift, 0.005 * values[0])
+    rows = pulled * (np.sqrt(raised / raised[0]) / values).astype(np.float32)[:, None]
+
     missed = echoes / np.float32(raised[0]) - ((noise * variance) @ rows.T) @ rows
     missed += law.exclusive * np.einsum("ij,ij->j", rows, rows) * variance * noise
-    eigenvalues, lift = raised / raised[0], float(min(lifts[kept[-1]] / raised[0], 0.9))
+    eigenvalues, lift = raised / raised[0], float(min(lift / raised[0], 0.9))
     if len(rows) == 1:  # A sphere needs two dimensions.
         eigenvalues, rows = np.r_[eigenvalues, 0], np.concatenate([rows, 0 * rows])
     return Features(float(raised[0] * field.scale), eigenvalues, lift, rows, (missed * missed).mean(axis=0))

@@ -158,7 +158,7 @@ def thrift(proposal: Proposal) -> float:
     filled = min(1.0, 4 * law.totals.sum() / law.sites)
     drawing = 12 * max(leader.theta * leader.spread, 1) * law.sites
     summing = null.points * (10 + 0.04 * filled * null.widths.sum())
-    return float(np.clip(2.5 * (drawing / summing) ** 0.5, 1, 30))
+    return float(np.clip(2.5 * (drawing / summing) ** 0.5, 0.5, 30))
 
 
 def _chances(shell: Shell, plan: Plan, log_weight: Floats, guess: Floats) -> tuple[Floats, Floats]:

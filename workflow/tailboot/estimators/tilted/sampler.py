@@ -36,6 +36,7 @@ BULK_DRAWS, BULK_HITS = 64, 4  # With this many hits, p is large enough to need 
 EVENTS_TRIED, MORE_EVENTS_TRIED = 4, 16
 ATTEMPTS = 3
 FEWEST_TERMS = 40  # Effective ones. Fewer leave the error itself too uncertain.
+_MANY_POINTS = 5000  # Beyond these, a streamed pool's ties cannot be worth a pass over its kernel.
 PATIENCE = 12  # A run may take this many times its planned length.
 CARE = 3.0  # Thinning then adds about a tenth to the variance.
 
@@ -95,12 +96,12 @@ class TiltedRun:
         resamples, log_ratio = law.draw(
             law.tilt(np.zeros((1, law.sites), np.float32)), BULK_DRAWS, stream.state()
         )
-        resamples = np.concatenate([law.observed[None], resamples[np.isfinite(log_ratio)]])
-        values = self._form.statistic(resamples, self._threshold)
         # Rounding must not lift the threshold above the observed split itself.
-        if 0 < self._threshold - values[0] + self._null.tolerance < 1e-7 * abs(values[0]):
-            self._threshold = values[0] - self._null.tolerance
-        return values[1:]
+        if self._null.rows is not None or self._null.points < _MANY_POINTS:
+            observed = float(self._form.statistic(law.observed[None], self._threshold)[0])
+            if 0 < self._threshold - observed + self._null.tolerance < 1e-7 * abs(observed):
+                self._threshold = observed - self._null.tolerance
+        return self._form.statistic(resamples[np.isfinite(log_ratio)], self._threshold)
 
     @cached_property
     def _landscapes(self) -> list[Landscape]:

@@ -14,7 +14,7 @@ from tailboot.estimators.tilted.shell import Draws, Shell
 from tailboot.runtime.streams import Stream
 
 MOST_ROUNDS = 8
-DIRECTIONS, CHOSEN, REPEATS, SUMMED = 160, 24, 3, 12
+DIRECTIONS, CHOSEN, REPEATS, SUMMED = 160, 24, 3, 16
 LEAST_EFFICIENCY = 0.12  # Of the directions: their effective number over their number.
 
 
