@@ -19,9 +19,9 @@ class Case(NamedTuple):
     truth: Result
 
 
-def _shifted(rng: np.random.Generator, points: int, n: int, m: int) -> Copies:
+def _shifted(rng: np.random.Generator, points: int, n: int, m: int, least: float = 0.2) -> Copies:
     first, other = rng.dirichlet(np.full(points, 3.0)), rng.dirichlet(np.full(points, 0.5))
-    blend = rng.uniform(0.2, 1)
+    blend = rng.uniform(least, 1)
     return (
         rng.random((points, 2)),
         rng.multinomial(n, blend * other + (1 - blend) * first),
@@ -35,7 +35,7 @@ def _balanced(rng: np.random.Generator) -> Copies:
 
 
 def _deep(rng: np.random.Generator) -> Copies:
-    return _shifted(rng, 3, *rng.integers(400, 1400, 2))
+    return _shifted(rng, 3, *rng.integers(700, 1900, 2), least=0.6)
 
 
 def _lopsided(rng: np.random.Generator) -> Copies:

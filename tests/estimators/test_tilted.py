@@ -1,6 +1,7 @@
 """The tilted sampler against enumeration and the chain, and its safeguards."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -142,6 +143,18 @@ def test_a_mode_left_out_of_the_proposal_is_noticed(monkeypatch, method):
         assert (result.converged, result.upper_bound) == (False, True)
         assert "a mode that its draws would miss" in result.warnings[0]
         assert result.log10_pvalue >= exact
+
+
+def test_a_pilot_that_overstates_a_small_mode_does_not_hide_the_large_one(monkeypatch):
+    def first_misleads(proposal, window, stream):
+        monkeypatch.undo()
+        least = min(proposal.shells, key=lambda shell: shell.log_mass)
+        assert least.log_mass < proposal.log_mass - 2
+        return sampler.tune(replace(proposal, shells=(least,)), window, stream)[0].with_mass(0.0), 0
+
+    monkeypatch.setattr(sampler, "tune", first_misleads)
+    a, b = [16, 1, 3], [60, 100, 100]
+    truth.assert_agrees(tilted(a, b, rng=0), truth.few_point_log10_pvalue(a, b, "permutation"))
 
 
 @pytest.mark.parametrize("shape", [0.2, 0.9])

@@ -140,7 +140,8 @@ def _follow(
         if landscape.form.null.form.weighted:
             value = value / divisor
             gradient = gradient - value[:, None].astype(np.float32) * slope
-        size = landscape.size(gradient)
+        gradient = law.centred(law.null_mean, gradient)
+        size = np.sqrt(np.vecdot(gradient * landscape.variance, gradient), dtype=float) + 1e-10
         if step == STEPS:
             break
         # Stopping a little short of the level keeps the field finite at the largest possible T.
@@ -165,5 +166,6 @@ def _follow(
     rate = np.maximum(
         entropy + theta * np.maximum(gap, -2 * spread) + beyond**2 / (2 * variance), entropy / 2
     )
+    rate[size < 1e-4] = np.inf  # T is level there, so the start leads nowhere.
     numbers = np.column_stack([level, offset, theta, spread, rate, -gap / (spread + 1 / theta)]).tolist()
     return [Mode(landscape, field[row], mean[row], residual[row], *own) for row, own in enumerate(numbers)]

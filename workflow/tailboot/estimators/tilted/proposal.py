@@ -8,7 +8,7 @@ the draws, and is unbiased too.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -80,6 +80,13 @@ class Proposal:
     def piece(self) -> int:
         """How many fields or resamples to hold at once."""
         return max(_PIECE // self.form.law.sites, min(48, _LARGEST_PIECE // self.form.law.sites), 4)
+
+    def with_mass(self, log_mass: float) -> "Proposal":
+        """The same draws, with a better idea of ln p."""
+        change = log_mass - self.log_mass
+        return replace(
+            self, shells=tuple(replace(own, log_mass=own.log_mass + change) for own in self.shells)
+        )
 
     def claims(self, resamples: Resamples, rng: np.random.Generator, drawn_by: Ints) -> Floats:
         """`Shell.claim` as [2, shell, resample]. The shell that drew a resample is left to the caller."""

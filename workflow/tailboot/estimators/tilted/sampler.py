@@ -137,11 +137,19 @@ class TiltedRun:
             self._modes += self._fresh_modes(proposal, stream.child("starts"))
             extra = checks.neglected(proposal, self._modes, self._goal.precision, stream.child("audit"))
             reason = "the tail has a mode that its draws would miss"
-            if not extra:
-                if measured := self._sample(proposal, window, stream):
+            if not extra and (measured := self._sample(proposal, window, stream)):
+                if measured.log_p > proposal.log_mass - 1:
                     return measured
+                # The pilot overstated p, so modes that seemed too small to matter may not be.
+                proposal = proposal.with_mass(measured.log_p)
+                self._check_coverage(proposal)
+                extra = checks.neglected(proposal, self._modes, self._goal.precision, stream.child("again"))
+                if not extra:
+                    return measured
+            elif not extra:
                 extra, reason = self._around_heaviest(), "a few heavy weights dominate the estimate"
                 self._modes += extra
+            self._tally = None
             proposal = replace(proposal, shells=tuple(serve(proposal.shells, extra, math.inf)))
         raise _Doubt(reason)
 
@@ -197,7 +205,7 @@ class TiltedRun:
 
     def _around_heaviest(self) -> list[Mode]:
         assert self._tally is not None
-        tally, self._tally, modes = self._tally, None, []
+        tally, modes = self._tally, []
         for index, resample in tally.heaviest():
             shell = tally.proposal.shells[index]
             gradient = shell.landscape.whole(resample[None].astype(np.float32))[1]

@@ -121,7 +121,9 @@ def _adjusted(
     # No single direction may decide the strength.
     votes = (np.exp(np.clip(log_worth, -50, 1)) / pilot.chance)[:, None] * (alive + 1e-9)
     centre = float(np.average(excess, weights=votes))
-    spread = math.sqrt(np.average((excess - centre) ** 2, weights=votes) + noise**2) + 0.05 / shell.theta
+    # Directions towards another mode would widen the scatter, but not that among a direction's own draws.
+    among, within = np.average((excess - centre) ** 2, weights=votes), excess.var(axis=1, ddof=1).mean()
+    spread = math.sqrt(min(among, 4 * within) + noise**2) + 0.05 / shell.theta
     shell = replace(
         shell,
         offset=shell.offset + shift,
