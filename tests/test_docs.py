@@ -3,6 +3,7 @@
 import doctest
 import re
 import shlex
+import tomllib
 
 import pytest
 
@@ -47,3 +48,10 @@ def test_screen_examples(tmp_path, monkeypatch, capsys):
         assert run(shlex.split(line)) == 0
         words, sigmas = parts(capsys.readouterr().out)
         assert (words, pytest.approx(sigmas, abs=0.25)) == parts(shown)
+
+
+def test_the_extras_that_the_docs_name_exist():
+    text = "".join(page.read_text() for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")])
+    named = set(re.findall(r'pip install "\.\[(\w+)\]"', text))
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    assert {"root", "h5ad"} <= named <= set(extras)
