@@ -119,6 +119,20 @@ def test_the_curve_runs_from_the_bulk_to_the_observed_value():
     assert np.diff(stats.norm.isf(10 ** curve.log10_pvalue[1:])).max() < 0.45 * result.sigma
 
 
+@pytest.mark.parametrize("sigma", [5, 8, 10])
+def test_a_critical_value_between_the_curves_points_has_a_true_error(sigma):
+    a, b = [95, 10, 45], [10, 85, 55]
+    values, probability = truth.few_point_null(a, b, "permutation")
+    ranked = np.argsort(-values)
+    exact = values[ranked][np.searchsorted(np.cumsum(probability[ranked]), stats.norm.sf(sigma))]
+    careful = tilted(a, b, critical_sigma=sigma, rng=0)
+    rough = tilted(a, b, rng=0).tail.critical_value(sigma)
+    for value, error in ((careful.critical_value, careful.critical_value_error), rough):
+        # T is discrete here, which blurs the critical value by about 1%.
+        assert value == pytest.approx(exact, abs=3 * error + 0.01 * exact)
+    assert careful.critical_value_error < 0.01 * exact
+
+
 def test_a_critical_value_below_the_observed_one_leaves_the_curve_whole():
     result = tilted([95, 20, 55], [20, 85, 65], critical_sigma=4, rng=0)
     assert result.critical_value < result.statistic == pytest.approx(result.tail.statistic[-1])

@@ -10,6 +10,7 @@ from tailboot.errors import InputError
 from tailboot.sigma import log_p_of, sigma_of
 
 LN10 = math.log(10)
+_BEND = 0.3  # That of a tail whose slope in T grows by 60% from the bulk to its end.
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class TailCurve:
                 f"the tail curve does not cover {sigma:g} sigma (it spans {' to '.join(ends) or 'nothing'}); "
                 "critical_sigma extends it as far as the null goes"
             )
-        error = np.interp(wanted, depth, self.log10_pvalue_error)
+        error = _error_at(self, wanted)
         low, middle, high = np.interp(wanted + error * np.array([-1, 0, 1]), depth, self.statistic)
         return float(middle), float(max(high - middle, middle - low))
 
@@ -58,11 +59,19 @@ class TailCurve:
 NO_CURVE = TailCurve(np.empty(0), np.empty(0), np.empty(0))
 
 
+def _error_at(curve: TailCurve, wanted: float) -> float:
+    """In log₁₀ p, where −log₁₀ p is `wanted`. A sampled curve may also bend between points far apart."""
+    depth = -curve.log10_pvalue
+    error = float(np.interp(wanted, depth, curve.log10_pvalue_error))
+    below, above = depth[depth <= wanted].max(), depth[depth >= wanted].min()
+    return math.hypot(error, _BEND * (wanted - below) * (above - wanted) / above) if error else 0.0
+
+
 def covers(curve: TailCurve, sigma: float, precision: float) -> bool:
     """Whether a curve passes `sigma` with about this relative `precision` in p."""
     wanted, depth = -log_p_of(sigma) / LN10, -curve.log10_pvalue
     inside = len(depth) > 0 and depth[0] <= wanted <= depth[-1]
-    return bool(inside and np.interp(wanted, depth, curve.log10_pvalue_error) * LN10 <= 1.5 * precision)
+    return bool(inside and _error_at(curve, wanted) * LN10 <= 1.5 * precision)
 
 
 @dataclass(frozen=True)
