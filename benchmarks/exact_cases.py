@@ -35,7 +35,8 @@ def _balanced(rng: np.random.Generator) -> Copies:
 
 
 def _deep(rng: np.random.Generator) -> Copies:
-    return _shifted(rng, 3, *rng.integers(700, 1900, 2), least=0.6)
+    n, m = rng.integers(700, 1900, 2)
+    return _shifted(rng, 3, int(n), int(m), least=0.6)
 
 
 def _lopsided(rng: np.random.Generator) -> Copies:

@@ -130,7 +130,8 @@ def test_a_critical_value_between_the_curves_points_has_a_true_error(sigma):
     for value, error in ((careful.critical_value, careful.critical_value_error), rough):
         # T is discrete here, which blurs the critical value by about 1%.
         assert value == pytest.approx(exact, abs=3 * error + 0.01 * exact)
-    assert careful.critical_value_error < 0.01 * exact
+    # Asking for the level spends draws there, which the curve alone does not.
+    assert careful.critical_value_error < rough[1]
 
 
 def test_a_critical_value_below_the_observed_one_leaves_the_curve_whole():
