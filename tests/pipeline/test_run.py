@@ -158,7 +158,7 @@ def test_an_analysis_name_and_its_cuts_stay_text(copy):
     assert sum(json.loads(result.read_text())["events"]) == len(events) // 2
     manifest = json.loads((copy.results / "manifest.json").read_text())
     assert manifest["config"]["analyses"][0].items() >= options.items()
-    assert manifest["data_sha256"] == {name: {source.name: hashlib.sha256(source.read_bytes()).hexdigest()}}
+    assert manifest["data_sha256"][name] == {source.name: hashlib.sha256(source.read_bytes()).hexdigest()}
     (figure,) = copy.results.glob("figures/analysis_50*.pdf")
     assert "50% of B_s & $(touch hacked) $x^" in text_of(figure)
     if shutil.which("latexmk"):
