@@ -1,6 +1,7 @@
 """Warnings about data that make a test blind or its null doubtful."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -52,3 +53,8 @@ def _purity(pool: Pool) -> str | None:
     ):
         return None
     return "the purities differ by over 10% but the null gives both the pooled one, so p is approximate"
+
+
+def advise_on_delta(given: object, used: Sequence[float | None]) -> list[str]:
+    ignored = given is not None and list(used) == [None]
+    return ["this kernel has no delta, so the one given was ignored"] if ignored else []

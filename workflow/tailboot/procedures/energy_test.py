@@ -13,7 +13,7 @@ from tailboot.kernels.registry import make_kernels
 from tailboot.nulls.comparison import Comparison
 from tailboot.nulls.multiplier.comparison import SignComparison
 from tailboot.nulls.multiplier.shares import with_own_scales
-from tailboot.procedures.advice import advise
+from tailboot.procedures.advice import advise, advise_on_delta
 from tailboot.procedures.automatic import check_method, makes_few_draws
 from tailboot.procedures.comparing import compare
 from tailboot.procedures.critical import find_critical
@@ -98,8 +98,7 @@ def energy_test(
             if comparison.scans:
                 raise InputError("critical_sigma needs a single delta")
             check_method(method, question.for_curve(depth))
-        if delta is not None and deltas == [None]:
-            advice.append("this kernel has no delta, so the one given was ignored")
+        advice += advise_on_delta(delta, deltas)
         estimate, observation = compare(method, question, deltas)
         critical = (
             None if critical_sigma is None else find_critical(method, question, estimate, critical_sigma)

@@ -19,7 +19,7 @@ from tailboot.kernels.matrices import Storage
 from tailboot.kernels.registry import make_kernels
 from tailboot.kernels.tabulated import OnDistances
 from tailboot.nulls.group_comparison import GroupComparison
-from tailboot.procedures.advice import advise
+from tailboot.procedures.advice import advise, advise_on_delta
 from tailboot.procedures.automatic import answer, check_method
 from tailboot.procedures.critical import find_critical
 from tailboot.procedures.doubt import with_doubt
@@ -93,8 +93,7 @@ def k_sample_test(
             kernels, advice = [OnDistances(kernels[0], pool.distances)], []
         else:
             advice = advise(pool, names, kernels) + _looks_like_distances(pool)
-        if delta is not None and width is None:
-            advice.append("this kernel has no delta, so the one given was ignored")
+        advice += advise_on_delta(delta, [width])
         subject = GroupComparison(pool, kernels, null, memory, effort.stream, workers)
         advice += advise_on_strata(subject.scheme, subject.within_share)
         question = Question(subject, precision, effort.stream, workers)

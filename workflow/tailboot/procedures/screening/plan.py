@@ -13,7 +13,7 @@ from tailboot.errors import InputError
 from tailboot.events.screens import ScreenEvents, screen_events
 from tailboot.kernels.functions import Kernel
 from tailboot.kernels.registry import make_kernels
-from tailboot.procedures.advice import advise
+from tailboot.procedures.advice import advise, advise_on_delta
 from tailboot.procedures.effort import Effort, Seed, memory_bytes
 from tailboot.procedures.multiplier import check_shuffles
 from tailboot.runtime.streams import Stream
@@ -94,8 +94,7 @@ def make_plan(
     if np.abs(corner - corner.T).max() > 1e-9 * np.abs(corner).max():
         raise InputError("the kernel must be symmetric: kernel(a, b) is the transpose of kernel(b, a)")
     advice = advise(pool, events.columns, kernels)
-    if delta is not None and deltas == [None]:
-        advice.append("this kernel has no delta, so the one given was ignored")
+    advice += advise_on_delta(delta, deltas)
     return Plan(
         events,
         "custom" if callable(kernel) else kernel,
