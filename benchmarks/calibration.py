@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from benchmarks.report import heading, row, summary_of_pulls
+from benchmarks.report import calibrated, heading, row, summary_of_pulls
 from benchmarks.splitting import splitting_log10_pvalue
 from tailboot import energy_test
 
@@ -46,9 +46,7 @@ def coverage(replicates: int) -> bool:
         failures += replicates - len(pull)
         row([a, b, null, f"{truth.sigma:.1f}", replicates - len(pull), *summary_of_pulls(np.array(pull))])
     row([f"All {len(pulls) + failures}", "", "", "", failures, *summary_of_pulls(np.array(pulls))])
-    sizes = np.abs(pulls)
-    unbiased = abs(np.mean(pulls)) < 3 / math.sqrt(len(pulls))
-    return bool(0.62 <= np.mean(sizes < 1) <= 0.76 and np.mean(sizes < 2) >= 0.92 and unbiased)
+    return calibrated(np.array(pulls))
 
 
 def continuous() -> bool:

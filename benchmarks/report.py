@@ -1,5 +1,6 @@
 """Timing and printing."""
 
+import math
 import os
 import subprocess
 import sys
@@ -46,3 +47,9 @@ def summary_of_pulls(pulls: Floats) -> list[str]:
     """Their mean with its error, and the shares within one and within two."""
     mean = f"{pulls.mean():+.2f} ± {pulls.std() / len(pulls) ** 0.5:.2f}"
     return [mean, *(f"{np.mean(np.abs(pulls) < width):.0%}" for width in (1, 2))]
+
+
+def calibrated(pulls: Floats) -> bool:
+    """Whether errors hold the truth as often as they claim, with no visible bias."""
+    one, two = (np.mean(np.abs(pulls) < width) for width in (1, 2))
+    return bool(0.62 <= one <= 0.76 and two >= 0.92 and abs(pulls.mean()) < 3 / math.sqrt(len(pulls)))

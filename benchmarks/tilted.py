@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.continuous_cases import continuous_cases, public_cases
 from benchmarks.exact_cases import KINDS, exact_case
-from benchmarks.report import heading, row, summary_of_pulls
+from benchmarks.report import calibrated, heading, row, summary_of_pulls
 from tailboot import energy_test
 from tailboot.runtime.cores import available_cores
 
@@ -37,9 +37,8 @@ def coverage(processes: ProcessPoolExecutor, cases: int) -> bool:
         sigmas, pulls = runs[:, 0], runs[np.isfinite(runs[:, 1]), 1]
         span, flagged = f"{sigmas.min():.0f} to {sigmas.max():.0f}", len(runs) - len(pulls)
         row([kind, len(runs), span, flagged, *summary_of_pulls(pulls), f"{np.abs(pulls).max():.1f}"])
-    sizes, unbiased = np.abs(pulls), abs(pulls.mean()) < 3 / math.sqrt(len(pulls))
-    covers = 0.62 <= np.mean(sizes < 1) <= 0.76 and np.mean(sizes < 2) >= 0.92
-    return bool(covers and unbiased and sizes.max() < WORST_PULL and flagged <= MOST_FLAGGED * len(runs))
+    few_flagged = flagged <= MOST_FLAGGED * len(runs)
+    return calibrated(pulls) and few_flagged and bool(np.abs(pulls).max() < WORST_PULL)
 
 
 def _against_chain(job: tuple[int, Path | None]) -> tuple[list[str], float]:

@@ -9,6 +9,7 @@ from scipy import stats
 import truth
 from benchmarks.splitting import splitting_log10_pvalue
 from tailboot import InputError, energy_test
+from tailboot.estimators.chain.tours import widening
 
 
 def test_coverage_and_bias_over_replicates():
@@ -29,6 +30,17 @@ def test_coverage_and_bias_over_replicates():
     for width, nominal in ((1, 0.6827), (2, 0.9545)):
         assert stats.binomtest(int(np.sum(np.abs(pulls) < width)), len(pulls), nominal).pvalue > 1e-3
     assert abs(np.mean(pulls)) < 3.5 * stats.sem(pulls)
+
+
+@pytest.mark.parametrize(("batches", "arrivals"), [(48, 200), (100, 400)])
+def test_widening_restores_two_sigma_coverage_of_a_measured_error(rng, batches, arrivals):
+    """Each batch holds a Poisson number of exponential stays, so its mean is known."""
+    stays = rng.gamma(rng.poisson(arrivals / batches, (60_000, batches)))
+    miss = np.abs(np.log(stays.mean(axis=1) * batches / arrivals))
+    error = stats.sem(stays, axis=1) / stays.mean(axis=1)
+    widened = error * widening(batches, np.array(arrivals))
+    assert np.mean(miss < 2 * error) < 0.9545 - 0.002
+    assert np.mean(miss < 2 * widened) == pytest.approx(0.9545, abs=0.005)
 
 
 def test_plain_resampling_is_calibrated():

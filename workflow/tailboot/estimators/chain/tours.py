@@ -86,7 +86,16 @@ class Tours:
             log_total = np.logaddexp.reduce(log_tail, axis=0)
             share = np.exp(log_tail - log_total)
             variance = ((share[:, 1:] - share[:, :1]) ** 2).sum(axis=0) * len(batches) / (len(batches) - 1)
-        return log_total[1:] - log_total[0], np.sqrt(variance)
+        return log_total[1:] - log_total[0], np.sqrt(variance) * widening(len(batches), arrivals(batches))
+
+
+def widening(batches: int, reached: Ints) -> Floats:
+    """Student's factor at two errors, to first order: an error that is itself measured covers too seldom.
+
+    Tours reach a level as a Poisson process and stay for about exponential times, whose fourth moment takes
+    degrees of freedom from those of the batches.
+    """
+    return np.asarray(1 + 1.25 * (1 / (batches - 1) + 3 / np.maximum(reached, 1)))
 
 
 def arrivals(batches: list[Batch]) -> Ints:
