@@ -17,6 +17,8 @@ from tailboot.estimators.bounds.inequalities import label_variance
 from tailboot.estimators.bounds.two_samples import Splits
 from tailboot.events.pool import Pool
 from tailboot.kernels.functions import Euclidean, Gaussian, Laplace, Logarithmic, SquaredEuclidean
+from tailboot.nulls.comparison import Comparison
+from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers
 
 KERNELS = [Gaussian(0.3), Gaussian(3), Laplace(1), Euclidean(), SquaredEuclidean(), Logarithmic(0.05)]
@@ -167,6 +169,16 @@ def test_a_scan(route):
     result = hurried(x, y, delta=[0.2, 0.5, 2])
     assert_brackets(result, energy_test(x, y, delta=[0.2, 0.5, 2], method="exact").log10_pvalue)
     assert result.log10_pvalue < -15
+
+
+def test_a_scan_whose_null_was_never_built():
+    x, y = truth.copies([95, 20, 55]), truth.copies([10, 85, 35])
+    comparison = Comparison(
+        Pool.of([x, y]), [Gaussian(0.2), Gaussian(2)], "permutation", 1e9, Stream(0), Workers()
+    )
+    bound = bracket.log_proven_bound(comparison) / math.log(10)
+    assert not comparison.is_built
+    assert energy_test(x, y, delta=[0.2, 2], method="exact").log10_pvalue <= bound < -15
 
 
 def test_a_kernel_that_is_not_definite():

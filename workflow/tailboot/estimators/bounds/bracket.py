@@ -72,7 +72,7 @@ def bracketed(estimate: Estimate, question: Question) -> Estimate:
 def log_proven_bound(comparison: Comparison) -> float:
     """From concentration inequalities, with no sampling. 0 where none applies."""
     pool, kernels = comparison.pool, comparison.kernels
-    if pool.weights is not None or pool.yields is not None or (comparison.scans and not comparison.is_built):
+    if pool.weights is not None or pool.yields is not None:
         return 0.0
     limits = _LIMITS.get((comparison.null_name, comparison.two_samples))
     if limits is None or len(pool.sizes) * len(pool.points) > MOST_COUNTS:
@@ -83,8 +83,9 @@ def log_proven_bound(comparison: Comparison) -> float:
     if len(geometries) < len(kernels):
         return 0.0
     thresholds = [null.observed(geometry) for geometry in geometries]
-    if comparison.scans:
-        # The largest score reaches the observed one only if some kernel's does.
+    # A scan's largest score reaches the observed one only if some kernel's does, which takes at least that
+    # kernel's own observed T. The null's scales say how much more.
+    if comparison.scans and comparison.is_built:
         scales = comparison.null.form.scan
         score = max(scan_score(t, *own) for t, own in zip(thresholds, scales, strict=True))
         thresholds = (scales @ np.array([score, max(score, 0) ** 2, 1])).tolist()
