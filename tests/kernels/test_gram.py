@@ -2,9 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 import truth
-from tailboot.kernels.functions import Gaussian
+from tailboot.kernels.functions import Gaussian, Laplace
 from tailboot.kernels.gram import DenseGram, FactoredGram, StreamedGram
 from tailboot.runtime.workers import Workers, working
 
@@ -71,3 +72,19 @@ def test_a_small_sample_needs_only_its_own_pairs(rng):
 
     StreamedGram(rng.random((3000, 2)), psi, np.ones(3000), Workers()).quadratic(counts(rng, "few", 10, 3000))
     assert sum(pairs) < 10 * 150**2
+
+
+@pytest.mark.parametrize(
+    ("kernel", "offset", "outlier"),
+    [(Gaussian, 0, 0), (Gaussian, 1e6, 0), (Gaussian, 0, 1e6), (Laplace, 0, 0)],
+)
+def test_single_precision_streams_stay_accurate_when_tiles_are_kept_or_computed(rng, kernel, offset, outlier):
+    points = rng.random((2700, 3)) + offset
+    points[0] += outlier
+    distances = cdist(points, points) / 0.2
+    matrix = np.exp(-(distances**2) / 2 if kernel is Gaussian else -distances)
+    gram = StreamedGram(points, kernel(0.2), np.ones(2700), Workers(), room=9 * 2**20)  # Some of the tiles.
+    for vectors in rng.standard_normal((2, 16, 2700), np.float32):
+        applied = vectors @ matrix
+        assert gram.apply(vectors) == pytest.approx(applied, abs=1e-5 * applied.std())
+        assert gram.quadratic(vectors) == pytest.approx((applied * vectors).sum(axis=1), rel=1e-5)

@@ -14,7 +14,7 @@ from tailboot.runtime.streams import Stream
 def draws(scheme, field_of, count=4000):
     law = law_of(scheme, len(scheme.pool))
     tilt = law.tilt(np.tile(field_of(law).astype(np.float32), (count // 8, 1)))
-    z, log_ratio = law.draw(tilt, 8, Stream(0).state())
+    z, log_ratio = law.draw(tilt, 8, Stream(0).generator())
     assert (law.cell_sums(z[np.isfinite(log_ratio)]) == law.totals).all()
     return law, tilt, z, log_ratio
 
@@ -36,7 +36,15 @@ def log_symmetric_mean(field, n):
 @pytest.mark.parametrize("strength", [0, 1, 8])
 @pytest.mark.parametrize(
     "strata",
-    [[(5, 7)], [(200, 300)], [(20, 2000)], [(1, 1)] * 200, [(30, 20)] * 12, [(300, 40), (0, 9), (9, 3)]],
+    [
+        [(5, 7)],
+        [(200, 300)],
+        [(20, 2000)],
+        [(400, 17_000)],
+        [(1, 1)] * 200,
+        [(30, 20)] * 12,
+        [(300, 40), (0, 9), (9, 3)],
+    ],
 )
 def test_splits_give_the_exact_normaliser(rng, strata, strength):
     scheme = permutation(np.arange(np.sum(strata)), strata)

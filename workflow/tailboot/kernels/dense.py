@@ -8,7 +8,7 @@ import numpy as np
 from tailboot.arrays import Floats
 from tailboot.errors import InputError
 from tailboot.kernels.functions import Kernel
-from tailboot.kernels.pieces import cut, each, joined, row_products, shares, single_serves, summed
+from tailboot.kernels.pieces import cut, joined, row_products, shares, single_serves, summed
 from tailboot.kernels.sparse import base_terms, is_sparse, sparse_quadratic, sparse_rows
 from tailboot.kernels.vectorised import quickest
 from tailboot.runtime.workers import Workers
@@ -69,7 +69,7 @@ class DenseGram:
             return self.rows
         single = np.empty(self.rows.shape, np.float32)
         pieces = shares(len(single), 30 * single.size, 64)
-        list(each(self.workers, lambda part: np.copyto(single[part], self.rows[part]), pieces))
+        list(self.workers.map(lambda part: np.copyto(single[part], self.rows[part]), pieces))
         return single
 
     @cached_property
@@ -114,9 +114,8 @@ def fill_gram(
         return sums, max(largest)
 
     sums, largest = np.zeros(size), 0.0
-    for part, magnitude in each(workers, fill_upper, bands):
+    for part, magnitude in workers.map(fill_upper, bands):
         sums, largest = sums + part, max(largest, magnitude)
-    _check_symmetry(matrix, points, kernel, largest)
 
     # T is blind to a constant in ψ and, without weights, to any a(x) + a(y). Removing the best such fit
     # takes out what an outlier adds to a distance, which would otherwise swamp the differences that count.
@@ -143,16 +142,7 @@ def fill_gram(
         return largest
 
     # Chains add up millions of rounding errors in the centred values; ψ itself is rounded once.
-    return max(1e-11 * max(each(workers, centre_and_mirror, bands)) + 2e-15 * largest, 1e-290)
-
-
-def _check_symmetry(matrix: Floats, points: Floats, kernel: Kernel, largest: float) -> None:
-    """Against the first rows of the upper triangle, which meet every point."""
-    count = min(32, len(points))
-    mismatch = kernel(points, points[:count]).T - matrix[:count]
-    np.fill_diagonal(mismatch, 0)
-    if _magnitude(mismatch) > 1e-9 * largest:
-        raise InputError("the kernel must be symmetric: kernel(a, b) is the transpose of kernel(b, a)")
+    return max(1e-11 * max(workers.map(centre_and_mirror, bands)) + 2e-15 * largest, 1e-290)
 
 
 def _magnitude(matrix: Floats) -> float:

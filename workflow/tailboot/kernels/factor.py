@@ -11,6 +11,7 @@ from tailboot.kernels.sparse import is_sparse, sparse_product, sparse_rows
 from tailboot.runtime.workers import Workers
 
 _SPARSE = 0.12  # The share of a vector's entries up to which picking them out beats a matrix product.
+_MANY = 8  # Vectors.
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,15 @@ class FactoredGram:
 
     @cached_property
     def diagonal(self) -> Floats:
-        return joined(self.workers, lambda part: row_products(*[self.rows[part]] * 2), self._pieces(8))
+        return joined(
+            self.workers, lambda part: row_products(*[self.single[part].astype(float)] * 2), self._pieces(8)
+        )
 
     def apply(self, vectors: Floats) -> Floats:
-        sums, factor = self._sums(vectors), self._factor(vectors)
-        return joined(self.workers, lambda part: sums @ factor[part].T, self._pieces(len(vectors)))
+        sums = self._sums(vectors)
+        return joined(
+            self.workers, lambda part: sums @ self._factor(vectors, part).T, self._pieces(len(vectors))
+        )
 
     def quadratic(self, vectors: Floats) -> Floats:
         sums = self._sums(vectors)
@@ -40,8 +45,11 @@ class FactoredGram:
     def sketch(self) -> "FactoredGram":
         return self
 
-    def _factor(self, vectors: Floats) -> Floats:
-        return self.single if vectors.dtype == np.float32 else self.rows
+    def _factor(self, vectors: Floats, part: slice) -> Floats:
+        """Some of F, in the precision of these vectors. Only many of them repay a copy of the whole."""
+        if vectors.dtype == np.float32:
+            return self.single[part]
+        return self.rows[part] if len(vectors) >= _MANY else self.single[part].astype(float)
 
     def _pieces(self, vectors: int) -> list[slice]:
         size = len(self.single)
@@ -49,11 +57,11 @@ class FactoredGram:
 
     def _sums(self, vectors: Floats) -> Floats:
         """yF for each row y."""
-        if vectors.dtype != np.float32 and len(vectors) >= 8 and is_sparse(vectors, _SPARSE):
+        if vectors.dtype != np.float32 and len(vectors) >= _MANY and is_sparse(vectors, _SPARSE):
             pieces = shares(len(vectors), len(vectors) * self.single.size / 4, 32)
             return joined(self.workers, lambda part: self._sparse_sums(vectors[part]).T, pieces).T
-        factor = self._factor(vectors)
-        return summed(self.workers, lambda part: vectors[:, part] @ factor[part], self._pieces(len(vectors)))
+        pieces = self._pieces(len(vectors))
+        return summed(self.workers, lambda part: vectors[:, part] @ self._factor(vectors, part), pieces)
 
     @cached_property
     def _column_sums(self) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from tailboot.arrays import Floats
 from tailboot.events.pool import Pool
 from tailboot.kernels.functions import Gaussian, Kernel, Laplace, self_values
-from tailboot.kernels.pieces import cut, each, shares, summed
+from tailboot.kernels.pieces import cut, shares, summed
 from tailboot.kernels.vectorised import quickest
 from tailboot.runtime.lanes import LANES
 from tailboot.runtime.workers import Workers
@@ -50,7 +50,7 @@ class Basis:
             with np.errstate(over="ignore"):
                 rows[part, : len(self.centre)] = self.features(points[part]) * weights[part, None]
 
-        list(each(workers, block, cut(len(rows), BLOCK // 2)))
+        list(workers.map(block, cut(len(rows), BLOCK // 2)))
 
     def leading(self, count: int) -> "Basis":
         projection = np.ascontiguousarray(self.projection[:, :count])
@@ -160,7 +160,7 @@ class _Search:
             added = columns[rank : rank + keep.sum(), part] = whiten.T @ missed
             self._residual[part] = np.maximum(self._residual[part] - (added**2).sum(axis=0), 0)
 
-        list(each(self._workers, add, shares(len(points), len(points) * count * (rank + 100), 1024)))
+        list(self._workers.map(add, shares(len(points), len(points) * count * (rank + 100), 1024)))
         projection = self._projection
         self._projection = np.block(
             [[projection, -projection @ known @ whiten], [np.zeros((len(pivots), rank)), whiten]]

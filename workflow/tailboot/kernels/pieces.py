@@ -1,14 +1,12 @@
 """Work on a matrix, cut into pieces by its size alone, so that no result depends on the number of threads."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from tailboot.arrays import Floats
 from tailboot.runtime.workers import Workers
 
-Output = TypeVar("Output")
 _WORTH_A_THREAD = 2e7  # Multiplications.
 
 
@@ -22,19 +20,14 @@ def shares(length: int, work: float, shortest: int, most: int = 16) -> list[slic
     return cut(length, max(1, -(-length // 2 ** (count.bit_length() - 1))))
 
 
-def each(workers: Workers, work: Callable[[slice], Output], pieces: Sequence[slice]) -> Iterator[Output]:
-    """Results in order. A lone piece stays in the caller's thread."""
-    return workers.map(work, pieces) if len(pieces) > 1 else map(work, pieces)
-
-
 def summed(workers: Workers, work: Callable[[slice], Floats], pieces: Sequence[slice]) -> Floats:
-    parts = each(workers, work, pieces)
+    parts = workers.map(work, pieces)
     return sum(parts, next(parts))
 
 
 def joined(workers: Workers, work: Callable[[slice], Floats], pieces: Sequence[slice]) -> Floats:
     """The pieces' results side by side, along their last axis."""
-    parts = list(each(workers, work, pieces))
+    parts = list(workers.map(work, pieces))
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from tailboot.arrays import Floats, Ints
 from tailboot.events.pool import Pool
 from tailboot.kernels.functions import Kernel, self_values
-from tailboot.kernels.pieces import cut, each, times
+from tailboot.kernels.pieces import cut, times
 from tailboot.kernels.streamed import TILE, kernel_sums
 from tailboot.kernels.vectorised import quickest
 from tailboot.runtime.streams import Stream
@@ -102,5 +102,5 @@ def _landmark_sums(
         return sums
 
     return np.sum(
-        list(each(workers, band, cut(len(points), max(4 * TILE, len(points) // 64)))), axis=0
+        list(workers.map(band, cut(len(points), max(4 * TILE, len(points) // 64)))), axis=0
     ), nearest

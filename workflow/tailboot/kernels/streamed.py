@@ -12,7 +12,8 @@ from tailboot.events.pool import Pool
 from tailboot.kernels.factor import FactoredGram
 from tailboot.kernels.functions import Kernel, self_values
 from tailboot.kernels.lowrank import Basis, find_basis
-from tailboot.kernels.pieces import cut, each, joined, row_products, shares, single_serves, times
+from tailboot.kernels.pieces import cut, joined, row_products, shares, single_serves, times
+from tailboot.kernels.single_gaussian import SingleGaussian
 from tailboot.kernels.sparse import SparseRows, base_terms, is_sparse, sparse_rows
 from tailboot.kernels.vectorised import quickest
 from tailboot.runtime.workers import Workers
@@ -32,7 +33,7 @@ class StreamedGram:
     # Some vectors and their products with K. Any combination of those needs no pass of its own.
     known: Callable[[], tuple[Floats, Floats]] | None = None
     room: float = 0.0  # Bytes in which tiles may be kept, in single precision.
-    _kept: dict[tuple[int, int], Floats] = field(default_factory=dict, init=False)
+    _kept: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @cached_property
     def diagonal(self) -> Floats:
@@ -81,6 +82,17 @@ class StreamedGram:
         return quickest(self.kernel, self.points)
 
     @cached_property
+    def _single_psi(self) -> SingleGaussian | None:
+        return SingleGaussian.of(self.kernel, self.points)
+
+    @cached_property
+    def _store(self) -> Floats:
+        """One array gets large pages, which are quicker to fill."""
+        whole = len(self.points) // TILE
+        count = min(whole * (whole + 1) // 2, int(self.room) // (4 * TILE**2)) if whole > 4 else 0
+        return np.empty((count, TILE, TILE), np.float32)
+
+    @cached_property
     def _single_serves(self) -> bool:
         return single_serves(float(np.abs(self._psi(self.points[:16], self.points)).max()))
 
@@ -95,18 +107,18 @@ class StreamedGram:
 
     def _tile(self, points: Floats, rows: slice, columns: slice, dtype: np.dtype[Any]) -> Floats:
         """The first whole tiles of the upper triangle are kept, as far as there is room."""
-        key, whole = (
-            (rows.start, columns.start),
-            rows.stop - rows.start == TILE == columns.stop - columns.start,
-        )
-        before = rows.start * (len(points) - rows.start / 2) + TILE * (columns.stop - rows.start / 2)
-        keeps = whole and points is self.points and dtype == np.float32 and 4 * before <= self.room
-        if keeps and key in self._kept:
-            return self._kept[key]
-        tile = self._psi(points[rows], points[columns]).astype(dtype, copy=False)
-        if keeps:
-            self._kept[key] = tile
-        return tile
+        single = points is self.points and dtype == np.float32
+        if single and self._single_psi:
+            return self._single_psi.tile(rows, columns)
+        row, column, whole = rows.start // TILE, columns.start // TILE, len(points) // TILE
+        place = row * (2 * whole - row - 1) // 2 + column
+        if not single or column >= whole or place >= len(self._store):
+            return self._psi(points[rows], points[columns]).astype(dtype, copy=False)
+        if place not in self._kept:
+            tile = self._store[place]
+            tile[:] = self._psi(points[rows], points[columns])
+            self._kept[place] = tile
+        return self._kept[place]
 
     def _both_ways(
         self, product: Callable[[Floats, slice, slice], tuple[Floats, Floats]], vectors: Floats
@@ -126,7 +138,7 @@ class StreamedGram:
 
         total, bands = np.zeros((count, size)), cut(size, TILE)
         for group in cut(len(bands), max(2, _BANDS_AT_ONCE // total.nbytes)):
-            for rows, sums in zip(bands[group], each(self.workers, band, bands[group]), strict=True):
+            for rows, sums in zip(bands[group], self.workers.map(band, bands[group]), strict=True):
                 total[:, rows.start :] += sums
                 self.workers.report("summing pairs", 1 - (1 - rows.stop / size) ** 2)
         return total
@@ -145,7 +157,7 @@ class StreamedGram:
 
         total, bands = np.zeros(len(amounts)), cut(size, TILE if size > 4 * TILE else TILE // 2)
         for rows, part in zip(
-            bands, each(self.workers, band, bands) if report else map(band, bands), strict=True
+            bands, self.workers.map(band, bands) if report else map(band, bands), strict=True
         ):
             total += part
             if report:

@@ -6,7 +6,7 @@ import copy
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -60,9 +60,12 @@ class Workers:
             self._progress(stage, min(1.0, max(0.0, fraction)))
 
     def map(self, work: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
-        """Results in the order of the items. A piece's own pieces run in its thread, or all could wait."""
+        """Results in the order of the items.
+
+        A piece's own pieces run in its thread, or all could wait. So a lone piece stays in the caller's.
+        """
         nested = threading.current_thread().name.startswith(_THREAD_NAME)
-        if self.pool is None or nested:
+        if self.pool is None or nested or (isinstance(items, Sized) and len(items) == 1):
             return map(work, items)
         # The context holds NumPy's error state, which must not depend on the thread.
         context = contextvars.copy_context()

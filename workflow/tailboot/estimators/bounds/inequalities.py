@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from tailboot.arrays import Floats, Ints
 from tailboot.estimators.bounds.geometry import Spectrum
@@ -77,5 +76,8 @@ def length_tail(summands: Summands, radius: float) -> float:
 
 
 def _least(exponent: Callable[[float], float], low: float, high: float) -> float:
+    # Slow to import, and only a run that fails needs it.
+    from scipy.optimize import minimize_scalar
+
     found = minimize_scalar(exponent, bounds=(low, high), method="bounded", options={"xatol": 1e-3})
     return min(0.0, float(found.fun)) if math.isfinite(found.fun) else 0.0

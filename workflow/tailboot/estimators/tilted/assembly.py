@@ -51,9 +51,5 @@ def _mismatch(shell: Shell, own: Shell, mode: Mode) -> float:
 
 def _serves(shell: Shell, direction: Floats) -> bool:
     """Whether a cap holds a direction, or M/q near it is no worse than near the heaviest cap's centre."""
-    if any(cap.holds(direction) for cap in shell.caps):
-        return True
-    centre = shell.caps[int(shell.cap_shares.argmax())].centre
-    directions = np.concatenate([shell.near(direction, 1), shell.near(centre, 1)])
-    worth = shell.tilt(directions).log_m - shell.log_density(directions)
-    return bool(worth[:2].mean() < worth[2:].mean() + 0.8)
+    held = any(cap.holds(direction) for cap in shell.caps)
+    return held or shell.worth_near(direction) < shell.usual_worth + 0.8

@@ -48,9 +48,9 @@ def neglected(proposal: Proposal, modes: Sequence[Mode], precision: float, strea
     noise = np.array([[shell.noise] for shell in proposal.shells])
 
     def overweight(start: int) -> list[Mode]:
-        batch, source, heavy = modes[start : start + step], stream.child(start), []
-        resamples = law.draw(law.tilt(np.array([mode.field for mode in batch])), _PROBES, source.state())[0]
-        claims = proposal.claims(resamples, source.child("claims").generator(), np.full(len(resamples), -1))
+        batch, rng, heavy = modes[start : start + step], stream.child(start).generator(), []
+        resamples = law.draw(law.tilt(np.array([mode.field for mode in batch])), _PROBES, rng)[0]
+        claims = proposal.claims(resamples, rng, np.full(len(resamples), -1))
         for index, mode in enumerate(batch):
             own = slice(index * _PROBES, (index + 1) * _PROBES)
             sums = resamples[own] @ mode.landscape.features.T
@@ -80,7 +80,7 @@ def _log_core(mode: Mode) -> float:
 def _log_mass(mode: Mode, stream: Stream) -> float:
     """From real draws, since the mean field can promise a level that no resample reaches."""
     landscape, law = mode.landscape, mode.landscape.law
-    resamples, log_ratio = law.draw(law.tilt(mode.field[None]), 16, stream.state())
+    resamples, log_ratio = law.draw(law.tilt(mode.field[None]), 16, stream.generator())
     excess = np.array([landscape.level(value) for value in landscape.form.statistic(resamples)]) - mode.level
     excess = excess[np.isfinite(log_ratio + excess)]
     if not len(excess) or excess.max() < -(excess.std() + 1e-9):

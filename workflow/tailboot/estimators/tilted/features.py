@@ -33,7 +33,7 @@ class Features(NamedTuple):
 def find_features(field: MeanField) -> Features:
     """By subspace iteration, on more and more vectors until the last of them are small."""
     law, rng, excluded = field.law, np.random.default_rng(0), np.float32(0)
-    variance, freedom = law.variance(law.null_mean), law.sites - len(law.totals)
+    variance, freedom = law.null_variance, law.sites - len(law.totals)
     freedom -= len(law.point) * (law.exclusive and law.rows > 1)
 
     def operate(vectors: Floats, rough: bool = True) -> Floats:

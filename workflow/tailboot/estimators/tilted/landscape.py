@@ -17,11 +17,15 @@ class Landscape:
         self.form, self.law, self._kernel = form, form.law, kernel
         self.mean_field = field = MeanField(form, kernel)
         self.unit, self.eigenvalues, self.lift, self.features, self.missed = find_features(field)
-        self.variance = self.law.variance(self.law.null_mean)
+        self.variance = self.law.null_variance
         self.centre, self.slope = field.centre / self.unit, self._as_field(field.slope)
         by_row = self.features.reshape(len(self.features), self.law.rows, -1)
-        self._overlaps = np.einsum("fgu,fhu->ghu", by_row, by_row) if self.law.exclusive else None
+        gain = self.law.gain * np.ones(self.law.sites, np.float32)
+        self._overlaps = None
+        if self.law.exclusive:
+            self._overlaps = np.einsum("fgu,fhu->ghu", by_row, by_row) * gain.reshape(self.law.rows, 1, -1)
         self.leverage = np.einsum("ij,ij->j", self.features, self.features)
+        self._gained_leverage = self.leverage * gain
 
     def level(self, threshold: float) -> float:
         """The T of this kernel at which the null's statistic reaches a threshold."""
@@ -58,13 +62,14 @@ class Landscape:
 
     def featured(self, means: Floats) -> tuple[Floats, Floats]:
         """The mean of |Fz|², and its gradient."""
-        sums, own = means @ self.features.T, np.zeros(1, np.float32)
+        sums, scatter = means @ self.features.T, self._gained_leverage
+        gradients = (2 * sums) @ self.features
         if self._overlaps is not None:
             by_row = means.reshape(len(means), self.law.rows, -1)
             own = np.einsum("ghu,nhu->ngu", self._overlaps, by_row).reshape(means.shape)
-        scatter = (self.leverage - own) * self.law.gain
-        gradients = (2 * sums) @ self.features
-        gradients += scatter - own * self.law.gain
+            scatter = scatter - own
+            gradients -= own
+        gradients += scatter
         return np.vecdot(sums, sums) + np.vecdot(scatter, means), gradients
 
     def pinned(self, means: Floats) -> Floats:

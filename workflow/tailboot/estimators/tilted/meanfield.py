@@ -6,9 +6,10 @@ import numpy as np
 
 from tailboot.arrays import Floats, Ints
 from tailboot.estimators.tilted.siteform import SiteForm
-from tailboot.kernels.gram import DenseGram, FactoredGram
+from tailboot.kernels.gram import DenseGram, FactoredGram, Gram
 
 FEW_STRATA = 16
+_SHARED_OUT = 2_000_000  # Numbers in an array of changes.
 
 
 class MeanField:
@@ -40,8 +41,15 @@ class MeanField:
 
     def curve(self, changes: Floats, rough: bool = False) -> Floats:
         """Half of T's second derivative, applied to changes of z, over `scale`. If `rough`, by a sketch."""
-        law, form, result = self.law, self.form, np.zeros_like(changes)
         gram = self._gram.sketch if rough else self._gram
+        if not isinstance(gram, FactoredGram) or changes.size < _SHARED_OUT:
+            return self._curve(changes, gram)
+        # A factor's products are quick, so threads share the passes around them too.
+        parts = np.array_split(changes, min(2 * -(-len(changes) // 64), len(changes)))
+        return np.concatenate(list(self.form.workers.map(lambda part: self._curve(part, gram), parts)))
+
+    def _curve(self, changes: Floats, gram: Gram) -> Floats:
+        law, form, result = self.law, self.form, np.zeros_like(changes)
         pairs = self._self_pairs
         if gram is not self._gram:  # It lacks part of each event's pairing with itself.
             pairs = np.maximum(pairs - (self._gram.diagonal - gram.diagonal)[form.site_point], 0)
@@ -122,7 +130,7 @@ class MeanField:
     def _leading_amplitudes(self, by_block: Floats) -> Floats:
         """Mixtures of the blocks whose squares make up all of the curvature that matters."""
         blocks = self.form.amplitude[self._blocks]
-        values, vectors = np.linalg.eigh((blocks * self.law.variance(self.law.null_mean)) @ blocks.T)
+        values, vectors = np.linalg.eigh((blocks * self.law.null_variance) @ blocks.T)
         vectors, roots = vectors[:, values > 1e-12 * values[-1]], np.sqrt(values[values > 1e-12 * values[-1]])
         sizes, mixes = np.linalg.eigh(((vectors * roots).T * by_block[self._blocks]) @ (vectors * roots))
         leading = sizes > 0.02 * sizes.max(initial=0)

@@ -7,6 +7,7 @@ features, with the rest of the gradient held fixed, and every few steps the whol
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ class Mode:
     overshoot: float  # How far the mean of T is above the level, in units that `rate` can allow for.
     origin: Origin = LONE_START
 
-    @property
+    @cached_property
     def direction(self) -> Floats:
         return unit((self.landscape.features @ self.means).astype(float))
 
@@ -119,7 +120,9 @@ def climb(
         rows = slice(start, start + count)
         return _follow(landscape, fields[rows], means[rows], values[rows], gradients[rows], level[rows])
 
-    count = max(1, _PIECE // landscape.law.sites)
+    # Enough work is shared out even where one piece could hold it.
+    work = len(fields) * landscape.law.sites
+    count = -(-len(fields) // (2 * -(-work // (2 * _PIECE)) if work > _PIECE / 8 else 1))
     found = itertools.chain(*landscape.form.workers.map(follow, range(0, len(fields), count)))
     return [
         replace(mode, origin=own)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from tailboot.arrays import Bools, Floats, Ints
-from tailboot.estimators.tilted.shell import Shell
+from tailboot.estimators.tilted.shell import MARGIN, Shell
 from tailboot.estimators.tilted.siteform import SiteForm
 from tailboot.resampling.tilts.law import Resamples
 from tailboot.runtime.streams import Stream
@@ -26,6 +26,7 @@ _LEAST_CHANCE = 0.005  # Times a plan's `doubt`: of keeping a draw that seems to
 _LEAST_DOUBT = 0.1  # About a draw that seems to be a sure hit.
 # Numbers in an array: few enough to stay in cache, but with rows enough for a quick matrix product.
 _PIECE, _LARGEST_PIECE = 400_000, 4_000_000
+_DRAWN = 1_200_000  # Labels in one call. Fewer would leave threads waiting for Python.
 
 
 class Plan(NamedTuple):
@@ -33,6 +34,7 @@ class Plan(NamedTuple):
     care: float  # The chance of keeping a draw of typical weight at the level. It may exceed one.
     doubt: float  # Likewise the chance of summing its T, if the guess leaves it open whether it hits.
     window: float = 0.0  # In spreads of T: how far above the level the tail is wanted too.
+    margin: float = MARGIN
 
 
 class Survivors(NamedTuple):
@@ -126,7 +128,7 @@ class Proposal:
     def draw(self, index: int, numbers: range, plan: Plan, stream: Stream) -> Survivors:
         """From one direction of a shell for each of these numbers."""
         self.form.workers.check()
-        shell, rng, state = self.shells[index], stream.generator(), stream.child("labels").state()
+        shell, rng = self.shells[index], stream.generator()
         directions = shell.directions(len(numbers), rng)
         log_density, tilt = shell.log_density(directions), shell.tilt(directions)
         worth, ceiling = tilt.log_m - log_density, shell.log_ceiling
@@ -136,10 +138,10 @@ class Proposal:
         compact = np.min_scalar_type(1 if self.form.law.exclusive else self.form.law.totals.max())
         none, empty, nothing = np.empty(0, np.int64), np.empty(0), np.empty((0, self.form.law.sites), compact)
         parts = [Survivors(none, none, nothing, empty, empty, empty, empty, none > 0)]
-        step = max(1, self.piece // plan.repeats)
+        step = max(1, max(self.piece, _DRAWN // self.form.law.sites) // plan.repeats)
         for start in range(0, len(kept), step):
             rows = kept[start : start + step]
-            draws = shell.draw(directions[rows], log_density[rows], tilt.take(rows), plan.repeats, state)
+            draws = shell.draw(directions[rows], log_density[rows], tilt.take(rows), plan.repeats, rng)
             rows = np.repeat(rows, plan.repeats)
             log_weight = draws.log_weight - log_chance[rows]
             keeping, summing = _chances(shell, plan, log_weight - ceiling, draws.guess)
@@ -173,7 +175,7 @@ def _chances(shell: Shell, plan: Plan, log_weight: Floats, guess: Floats) -> tup
     excess, window = guess - shell.level, plan.window * shell.spread
     log_size = log_weight - shell.log_base + shell.theta * np.clip(excess, 0, window)
     floor = _LEAST_CHANCE * min(plan.doubt, 8) * np.exp(np.minimum(log_size, 0))
-    size = np.exp(np.minimum(log_size + shell.log_hope(guess), 50))
-    unsure = np.maximum(np.sqrt(ndtr((window - excess) / (1.3 * shell.noise))), _LEAST_DOUBT)
+    size = np.exp(np.minimum(log_size + shell.log_hope(guess, plan.margin), 50))
+    unsure = np.maximum(np.sqrt(ndtr((window - excess) / (plan.margin * shell.noise))), _LEAST_DOUBT)
     keeping = np.clip(plan.care * size, floor, 1)
     return keeping, np.clip(plan.doubt * size * unsure, floor, keeping)

@@ -23,6 +23,7 @@ from tailboot.estimators.tilted.curve import Point, bulk_points, curve_of, rung_
 from tailboot.estimators.tilted.landscape import Landscape
 from tailboot.estimators.tilted.modes import Mode, find_modes
 from tailboot.estimators.tilted.proposal import Plan, Proposal, thrift
+from tailboot.estimators.tilted.shell import MARGIN
 from tailboot.estimators.tilted.siteform import SiteForm
 from tailboot.estimators.tilted.starts import first_starts, fresh_starts
 from tailboot.estimators.tilted.tally import Measured, Tally
@@ -94,7 +95,7 @@ class TiltedRun:
         law, stream = self._form.law, self._stream.child("bulk")
         # Under no field, steering leaves weights near one, which is enough for a first look.
         resamples, log_ratio = law.draw(
-            law.tilt(np.zeros((1, law.sites), np.float32)), BULK_DRAWS, stream.state()
+            law.tilt(np.zeros((1, law.sites), np.float32)), BULK_DRAWS, stream.generator()
         )
         # Rounding must not lift the threshold above the observed split itself.
         if self._null.rows is not None or self._null.points < _MANY_POINTS:
@@ -181,7 +182,10 @@ class TiltedRun:
         """None if the weights are too uneven."""
         leader, precision = proposal.leader, self._goal.precision
         depth = max(leader.theta * leader.spread, 1.0)
-        plan = Plan(int(np.clip(2 * depth, 6, 32)), CARE, thrift(proposal), window / depth)
+        doubt = thrift(proposal)
+        # The sums that a margin calls for grow exponentially with it, so where they are dear it is slim.
+        margin = float(np.interp(doubt, [1, 2], [1, MARGIN]))
+        plan = Plan(int(np.clip(2 * depth, 6, 32)), CARE, doubt, window / depth, margin)
         tally = self._tally = Tally(proposal, plan, self._threshold, stream)
         terms = max(1 / precision**2, FEWEST_TERMS)
         planned = terms * (5 + 6 * depth / plan.repeats)

@@ -22,8 +22,8 @@ from tailboot.estimators.tilted.landscape import Landscape
 from tailboot.estimators.tilted.modes import Mode
 from tailboot.estimators.tilted.sphere import Cap, draw_around, log_densities, log_mean_exp, unit
 from tailboot.resampling.tilts.law import Tilt
-from tailboot.runtime.streams import State
 
+MARGIN = 1.3  # Guesses of T are trusted as if their noise were this much larger.
 _SHARES = 1 - np.geomspace(0.95, 1e-3, 48)
 _NOISE = np.random.default_rng(0).standard_normal((4, MOST_FEATURES))
 
@@ -63,7 +63,7 @@ class Shell:
     def dimension(self) -> int:
         return len(self.landscape.features)
 
-    @property
+    @cached_property
     def rho(self) -> float:
         """Where ln Φ(ρ|S|) rises with |S|² at the rate θ, by Amos's bound on a ratio of Bessel functions."""
         return math.sqrt(4 * (self.theta * self.radius) ** 2 + 2 * self.theta * self.dimension)
@@ -101,7 +101,9 @@ class Shell:
     def tilt(self, directions: Floats) -> Tilt:
         return self.landscape.law.tilt(self.fields(directions))
 
-    def draw(self, directions: Floats, log_density: Floats, tilt: Tilt, repeats: int, rng: State) -> Draws:
+    def draw(
+        self, directions: Floats, log_density: Floats, tilt: Tilt, repeats: int, rng: np.random.Generator
+    ) -> Draws:
         resamples, log_ratio = self.landscape.law.draw(tilt, repeats, rng)
         sums, linear = self._project(resamples)
         sizes = np.linalg.norm(sums, axis=1)
@@ -119,9 +121,9 @@ class Shell:
         log_claim += self.log_density(directions) - self.tilt(directions).log_m
         return log_claim, self.offset + sizes**2 + linear
 
-    def log_hope(self, guess: Floats) -> Floats:
+    def log_hope(self, guess: Floats, margin: float = MARGIN) -> Floats:
         """How much less often a draw is kept because it seems to fall short."""
-        return np.asarray(log_ndtr((guess - self.level) / (1.3 * self.noise)) / 2)
+        return np.asarray(log_ndtr((guess - self.level) / (margin * self.noise)) / 2)
 
     def with_cap(self, direction: Floats, least_curvature: float = 0.0) -> "Shell":
         """With a cap of M's own curvature, one step uphill from a direction."""
@@ -150,11 +152,25 @@ class Shell:
 
     def near(self, centre: Floats, pairs: int) -> Floats:
         """Opposite pairs of directions, as far from the centre as draws will be."""
-        scatter = 2 * self.theta / (1 - 0.6 * min(1, 2 * self.theta) * self.landscape.eigenvalues)
-        noise = _NOISE[:pairs, : self.dimension] * np.sqrt(scatter)
-        noise = unit(noise - np.outer(noise @ centre, centre))
-        aside = min((scatter.sum() - scatter @ centre**2) / self.rho**2, 0.9)
+        scatter, noise = self._scatter
+        noise = unit(noise[:pairs] - (noise[:pairs] @ centre)[:, None] * centre)
+        aside = min(float(scatter @ (1 - centre**2)) / self.rho**2, 0.9)
         return np.asarray(math.sqrt(1 - aside) * centre + math.sqrt(aside) * np.concatenate([noise, -noise]))
+
+    def worth_near(self, centre: Floats) -> float:
+        """The mean of ln M/q where draws around a direction will be."""
+        directions = self.near(centre, 1)
+        return float((self.tilt(directions).log_m - self.log_density(directions)).sum()) / len(directions)
+
+    @cached_property
+    def usual_worth(self) -> float:
+        return self.worth_near(self.caps[int(self.cap_shares.argmax())].centre)
+
+    @cached_property
+    def _scatter(self) -> tuple[Floats, Floats]:
+        """The variance of ρ·g along each feature, and some fixed deviates of it."""
+        scatter = 2 * self.theta / (1 - 0.6 * min(1, 2 * self.theta) * self.landscape.eigenvalues)
+        return scatter, _NOISE[:, : self.dimension] * np.sqrt(scatter)
 
     def _project(self, resamples: Floats) -> tuple[Floats, Floats]:
         projected = (resamples @ self._projection.T).astype(float)

@@ -1,10 +1,13 @@
 """The null's statistic as a function of a law's sites, for resamples and for their means."""
 
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
 
 from tailboot.arrays import Floats, Ints
+from tailboot.kernels.gram import FactoredGram
+from tailboot.kernels.pieces import cut
 from tailboot.nulls.batches import statistic_of_terms
 from tailboot.nulls.energy import EnergyNull
 from tailboot.nulls.form import kernel_statistic
@@ -28,6 +31,7 @@ class SiteForm:
             [law.at_sites(np.broadcast_to(mix[:, None], law.base.shape)) for mix in form.mix]
         )
         self.site_point = np.tile(law.point, law.rows)
+        self._sparse = law.totals.sum() < _SPARSE * law.sites
         self._constant, self._linear = self._about(np.zeros(law.sites))
 
     @property
@@ -53,35 +57,65 @@ class SiteForm:
 
         Large sums are made in single precision, and again in double if they come near the `threshold`.
         """
-        law, null = self.law, self.null
-        if null.points < _LARGE or law.totals.sum() < _SPARSE * law.sites:
-            return self._sum(resamples, np.zeros(1), self._constant, self._linear)
-        values = self._sum(resamples, law.null_mean, *self._about_mean)
+        null = self.null
+        if null.points < _LARGE or self._sparse:
+            return self._in_batches(self._exact_terms, resamples)
+        values = self._in_batches(self._single_terms, resamples)
         if threshold is not None:
             # The tolerance of ties is about 10⁻¹¹ of K, and T's spread is about K over the sample's size.
             near = np.abs(values - threshold) < null.tolerance * (
                 1 + 1e7 / np.bincount(null.scheme.group).min()
             )
-            values[near] = self._sum(resamples[near], np.zeros(1), self._constant, self._linear)
+            values[near] = self._in_batches(self._exact_terms, resamples[near])
         return values
 
-    def _sum(self, resamples: Resamples, origin: Floats, constant: Floats, linear: Floats) -> Floats:
-        """In the precision of the origin."""
-        # A streamed matrix is computed anew for each batch, so its batches are larger.
-        room = 12_000_000 if self.null.rows is None else 3_000_000
-        batch, scale = max(8, room // self.law.sites), np.abs(self.amplitude).max(axis=1) + 1e-300
-        values: list[Floats] = [np.empty(0)]
-        for start in range(0, len(resamples), batch):
+    def _in_batches(self, terms: Callable[[Resamples], Floats], resamples: Resamples) -> Floats:
+        def batch(rows: slice) -> Floats:
             self.workers.check()
-            z = np.subtract(resamples[start : start + batch], origin, dtype=origin.dtype)
-            terms = z @ linear.T + constant
-            for block, gram in enumerate(self.null.grams):
-                pairs = gram.quadratic(
-                    self.by_point(z * (self.amplitude[block] / scale[block]).astype(z.dtype))
-                )
-                terms += np.outer(pairs, self.null.form.coefficient[:, block] * scale[block] ** 2)
-            values.append(statistic_of_terms(self.null.form, terms))
-        return np.concatenate(values)
+            return statistic_of_terms(self.null.form, terms(resamples[rows]))
+
+        # A factor's products are quick, so threads share out the batches. A streamed K is computed for each.
+        factored = all(isinstance(gram, FactoredGram) for gram in self.null.grams)
+        room = 1_500_000 if factored else 12_000_000 if self.null.rows is None else 3_000_000
+        batches = cut(len(resamples), max(16, room // self.law.sites))
+        values = self.workers.map(batch, batches) if factored else map(batch, batches)
+        return np.concatenate([np.empty(0), *values])
+
+    def _exact_terms(self, resamples: Resamples) -> Floats:
+        linear, vectors = self._from_entries(resamples) if self._sparse else self._from_rows(resamples)
+        return np.asarray(linear + self._constant + self._pair_sums(vectors) @ self.null.form.coefficient.T)
+
+    def _from_rows(self, resamples: Resamples) -> tuple[Floats, Iterable[Floats]]:
+        """The terms' linear parts, and each block's y."""
+        z = resamples.astype(float)
+        return z @ self._linear.T, (self.by_point(z * own) for own in self.amplitude)
+
+    def _from_entries(self, resamples: Resamples) -> tuple[Floats, Iterable[Floats]]:
+        """The same, from the few sites that are filled."""
+        (count, sites), points = resamples.shape, self.null.points
+        row, site = np.divmod(np.flatnonzero(resamples != 0), sites)
+        copies, cell = resamples[row, site], row * points + self.site_point[site]
+
+        def sums(keys: Ints, by_site: Floats, width: int) -> Floats:
+            return np.asarray(np.bincount(keys, copies * by_site[site], count * width), float).reshape(
+                count, -1
+            )
+
+        linear = np.hstack([sums(row, own, 1) for own in self._linear])
+        return linear, (sums(cell, own, points) for own in self.amplitude)
+
+    def _single_terms(self, resamples: Resamples) -> Floats:
+        (constant, linear), scale = self._about_mean, np.abs(self.amplitude).max(axis=1) + 1e-300
+        z = np.subtract(resamples, self.law.null_mean, dtype=np.float32)
+        # A few rows at a time, since the product first widens them to double.
+        terms = np.concatenate([z[rows] @ linear.T for rows in cut(len(z), 4)])
+        amplitudes = (self.amplitude / scale[:, None]).astype(np.float32)
+        sums = self._pair_sums(self.by_point(z * own) for own in amplitudes) * scale**2
+        return np.asarray(terms + constant + sums @ self.null.form.coefficient.T)
+
+    def _pair_sums(self, vectors: Iterable[Floats]) -> Floats:
+        """yKy as [resample, block]."""
+        return np.column_stack([gram.quadratic(y) for gram, y in zip(self.null.grams, vectors, strict=True)])
 
     def _about(self, origin: Floats) -> tuple[Floats, Floats]:
         """The constant and linear parts of each term, when z is measured from this origin."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailboot.arrays import Floats
+from tailboot.arrays import Floats, Ints
 from tailboot.estimators.tilted.assembly import MOST_CAPS, serve
 from tailboot.estimators.tilted.modes import climb, settle
 from tailboot.estimators.tilted.proposal import KEPT_QUANTILE, Proposal
@@ -85,7 +85,7 @@ def _round(
 
 def _pilot(proposal: Proposal, index: int, stream: Stream) -> _Pilot:
     proposal.form.workers.check()
-    shell, rng, state = proposal.shells[index], stream.generator(), stream.child("labels").state()
+    shell, rng = proposal.shells[index], stream.generator()
     count = int(DIRECTIONS * np.clip(3 * proposal.shares[index], 0.4, 1))
     directions, piece = shell.directions(count, rng), proposal.piece
     directions, starts = rng.permutation(directions), range(0, count, piece)
@@ -99,11 +99,14 @@ def _pilot(proposal: Proposal, index: int, stream: Stream) -> _Pilot:
     chance = np.exp(np.minimum(worth - ceiling, 3))
     chance = np.minimum(chance * CHOSEN / np.minimum(chance, 2).sum(), 1)
     chosen = np.flatnonzero(np.diff(np.floor(np.cumsum(np.r_[rng.random(), chance]))))
-    parts = []
-    for rows in np.array_split(chosen, min(len(chosen), -(-len(chosen) * REPEATS // piece))):
-        draws = shell.draw(directions[rows], log_density[rows], shell.tilt(directions[rows]), REPEATS, state)
-        parts.append(draws._replace(resamples=draws.resamples[::REPEATS].copy()))
-    draws = Draws(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def draw(rows: Ints) -> Draws:
+        own, source = directions[rows], stream.child("labels", int(rows[0])).generator()
+        draws = shell.draw(own, log_density[rows], shell.tilt(own), REPEATS, source)
+        return draws._replace(resamples=draws.resamples[::REPEATS].copy())
+
+    pieces = np.array_split(chosen, min(len(chosen), -(-len(chosen) * REPEATS // piece)))
+    draws = Draws(*map(np.concatenate, zip(*proposal.form.workers.map(draw, pieces), strict=True)))
     return _Pilot(
         directions[chosen], log_parts[:, chosen], worth[chosen], chance[chosen], count, ceiling, draws
     )

@@ -14,16 +14,18 @@ import numpy as np
 from scipy.special import gammaln
 
 from tailboot.arrays import Floats, Ints
-from tailboot.resampling.tilts.arithmetic import Single, decay, log_one_plus
-from tailboot.runtime.jit import compiled
-from tailboot.runtime.streams import State, advance, load, store
+from tailboot.runtime.jit import compiled, inlined
+from tailboot.runtime.single import Single, decay, log_one_plus
+from tailboot.runtime.streams import State, advance
 
-_LONGEST_BLOCK, _REGISTERS = 128, 32  # A block is quickest as a multiple of what the registers hold.
+_BLOCK, _LONGEST_BLOCK = 128, 512  # Long blocks steer weakly, so they stand only far from a cell's end.
+_REGISTERS = 32  # A block is quickest as a multiple of what the registers hold.
 # Single precision resolves a chance near zero more finely than one near one.
-_LOWEST_LOGIT, _HIGHEST_LOGIT = -16.0, 13.0
+_LOWEST_LOGIT, _HIGHEST_LOGIT = Single(-16), Single(13)
 _FEW_CELLS = 4
 # Unsigned indices let loops vectorise, as slices do, and they compile much faster.
 Index = np.uint64
+_Odds = tuple[Floats, ...]  # Each site's log-odds, and its chances of one and of zero.
 
 
 class Cells:
@@ -52,7 +54,8 @@ class Cells:
         rows = []
         for cell, (start, end) in enumerate(itertools.pairwise(self.edges.tolist())):
             while end - start > self.tabled:
-                size = min((end - start) // (4 * steered), _LONGEST_BLOCK)
+                size = (end - start) // (4 * steered)
+                size = max(min(size, _BLOCK), min(size // 8, _LONGEST_BLOCK))
                 size = size - size % _REGISTERS or max(size, _REGISTERS // steered, 1)
                 rows.append((cell, start, start := start + size, end))
             rows.append((cell, start, end, end))
@@ -69,29 +72,18 @@ def balance(cells: Cells, fields: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def draw_labels(
-    cells: Cells, fields: Floats, shifts: Floats, repeats: int, rng: State
+    cells: Cells, fields: Floats, shifts: Floats, repeats: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Labels, and ln of their probability over that of a uniform split."""
-    logit = fields + np.repeat(shifts.astype(Single), cells.sizes, axis=1)
-    yes = np.exp(np.clip(logit, _LOWEST_LOGIT, _HIGHEST_LOGIT, out=logit))
-    no = 1 / (1 + yes)
-    yes *= no
-    # Each block's chance of all zeros, and the first three cumulants of the count from it to its cell's end.
-    scatter, (_, starts, _, ends) = yes * no, cells.blocks.T
-    sums = np.stack(
-        [np.add.reduceat(part, starts, axis=1) for part in (np.log(no), yes, scatter, scatter * no)]
-    )
-    sums = sums.astype(float)
-    earlier = np.cumsum(sums[1:], axis=2)
-    sums[1:] += earlier[:, :, np.searchsorted(starts, ends) - 1] - earlier
-
-    labels = np.zeros((len(fields) * repeats, fields.shape[1]), Single)
+    labels = np.empty((len(fields) * repeats, fields.shape[1]), Single)
     log_ratio, factors = np.full(len(labels), cells.log_splits.sum()), np.ones(len(labels))
-    needed = np.tile(cells.totals, (len(labels), 1))
-    words = np.empty(max(_LONGEST_BLOCK, cells.tabled) // 2 + 1, np.uint64)
+    needed = np.repeat(cells.totals[None], len(labels), axis=0)
+    # One generator for each pair of a block's sites, so that all of them advance at once.
+    generators = rng.bit_generator.random_raw((4, _LONGEST_BLOCK // 2))
+    odds, sums = np.empty((3, fields.shape[1]), Single), np.empty((len(cells.blocks), 4))
     table = np.zeros((cells.tabled + 1, cells.tabled + 2))
-    work = words, words.view(np.uint32), table, needed
-    _draw(cells.blocks, logit, yes, no, sums, rng, *work, labels, log_ratio, factors)
+    work = tuple(odds), sums, tuple(generators), generators[3].view(np.uint32), table, needed
+    _draw(cells.blocks, np.ascontiguousarray(fields), shifts, *work, labels, log_ratio, factors)
     return labels, np.where(needed.any(axis=1), np.inf, log_ratio + np.log(factors))
 
 
@@ -147,15 +139,54 @@ def _balance(
             saddles[row, cell] = log_sum - n * shift - variance * step * step / 2
 
 
+@inlined
+def _prepare(blocks: Ints, fields: Floats, shifts: Floats, row: int, odds: _Odds, sums: Floats) -> None:
+    """Fill `odds` for one of the fields.
+
+    `sums` gets ln of each block's chance of all zeros, and the first three cumulants of the count from the
+    block to its cell's end.
+    """
+    for block in range(len(blocks) - 1, -1, -1):
+        shift = Single(shifts[row, blocks[block, 0]])
+        log_none = mean = variance = skew = Single(0)
+        for site in range(Index(blocks[block, 1]), Index(blocks[block, 2])):
+            x = fields[row, site] + shift
+            x = _LOWEST_LOGIT if x < _LOWEST_LOGIT else x
+            x = _HIGHEST_LOGIT if x > _HIGHEST_LOGIT else x
+            e = decay(abs(x))
+            larger = Single(1) / (Single(1) + e)
+            yes, no = larger if x > 0 else e * larger, e * larger if x > 0 else larger
+            odds[0][site], odds[1][site], odds[2][site] = x, yes, no
+            log_none -= Single(0.5) * (x + abs(x)) + log_one_plus(e)
+            mean += yes
+            variance += yes * no
+            skew += yes * no * no
+        sums[block, 0], sums[block, 1], sums[block, 2], sums[block, 3] = log_none, mean, variance, skew
+        for order in range(1, 4 if blocks[block, 2] < blocks[block, 3] else 1):
+            sums[block, order] += sums[block + 1, order]
+
+
+@inlined
+def _tabulate(table: Floats, yes: Floats, no: Floats, first: Index, size: Index, most: int) -> None:
+    """table[i, 1 + k] becomes the chance of k ones from the block's site i on, for k up to `most`."""
+    one = Index(1)
+    for count in range(Index(most + 2)):
+        table[size, count] = count == one
+    for back in range(size):
+        at = size - one - back
+        p, q = np.float64(yes[first + at]), np.float64(no[first + at])
+        for count in range(Index(most + 1)):
+            table[at, count + one] = p * table[at + one, count] + q * table[at + one, count + one]
+
+
 @compiled
 def _draw(
     blocks: Ints,
-    logit: Floats,
-    yes: Floats,
-    no: Floats,
+    fields: Floats,
+    shifts: Floats,
+    odds: _Odds,
     sums: Floats,
-    rng: State,
-    words: State,
+    generators: tuple[State, ...],
     halves: Ints,
     table: Floats,
     needed: Ints,
@@ -165,10 +196,12 @@ def _draw(
 ) -> None:
     """Each draw's probability is exp(log_ratio) times its factor, which spares most logarithms.
 
-    `halves` is the memory of `words`. table[i, 1 + k] is the chance of k ones from the block's site i on.
+    `generators` holds three words of state for each, and then their output, whose memory is `halves`.
     """
-    repeats, state, one = len(labels) // len(logit), load(rng), Index(1)
-    for row in range(len(logit)):
+    repeats, one, counter = len(labels) // len(fields), Index(1), Index(0)
+    (logit, yes, no), (a, b, c, words) = odds, generators
+    for row in range(len(fields)):
+        _prepare(blocks, fields, shifts, row, odds, sums)
         for block in range(len(blocks)):
             cell, start, stop, end = blocks[block, 0], blocks[block, 1], blocks[block, 2], blocks[block, 3]
             first, size = Index(start), Index(stop - start)
@@ -176,37 +209,34 @@ def _draw(
                 most = 0
                 for draw in range(row * repeats, (row + 1) * repeats):
                     most = needed[draw, cell] if most < needed[draw, cell] <= end - start else most
-                for count in range(Index(most + 2)):
-                    table[size, count] = count == one
-                for back in range(size):
-                    at = size - one - back
-                    p, q = np.float64(yes[row, first + at]), np.float64(no[row, first + at])
-                    for count in range(Index(most + 1)):
-                        table[at, count + one] = p * table[at + one, count] + q * table[at + one, count + one]
-            mean, variance = sums[1, row, block], sums[2, row, block] + 1e-6
+                _tabulate(table, yes, no, first, size, most)
+            mean, variance = sums[block, 1], sums[block, 2] + 1e-6
             # The chance of the binomial whose variance and skewness are those of the sites left.
-            share, strongest = 1 - sums[3, row, block] / variance, 1 + 80 / (stop - start + 16)
+            share, strongest = 1 - sums[block, 3] / variance, 1 + 80 / (stop - start + 16)
             for draw in range(row * repeats, (row + 1) * repeats):
                 wanted = needed[draw, cell]
-                if not 0 < wanted < end - start:
-                    for place in range(start, stop if wanted > 0 else start):
-                        labels[draw, place] = 1
-                        needed[draw, cell] -= 1
+                # A count too unlikely for the table's range loses the draw.
+                if not 0 < wanted < end - start or (stop == end and table[0, wanted + 1] < 1e-200):
+                    full = wanted >= end - start
+                    for site in range(size):
+                        labels[draw, first + site] = full
+                    needed[draw, cell] -= full * (stop - start)
                     continue
-                for word in range((size + one) >> one):
-                    words[word], state = advance(state)
+                counter += one
+                for lane in range((size + one) >> one):
+                    words[lane], (a[lane], b[lane], c[lane], _) = advance(
+                        (a[lane], b[lane], c[lane], counter)
+                    )
                 ones, log_odds, divisor = Single(0), Single(0), 1.0
                 if stop == end:
                     left, divisor = Index(wanted), table[0, wanted + 1]
-                    if divisor < 1e-200:  # A count too unlikely for the table's range loses the draw.
-                        continue
                     for site in range(size):
                         cut = (halves[site] + 0.5) * 2.0**-32 * table[site, left + one]
-                        taken = cut < yes[row, first + site] * table[site + one, left]
+                        taken = cut < yes[first + site] * table[site + one, left]
                         left -= Index(taken)
                         labels[draw, first + site] = label = Single(taken)
                         ones += label
-                        log_odds += label * logit[row, first + site]
+                        log_odds += label * logit[first + site]
                 else:
                     lack = (wanted - mean) / (variance + 0.1)
                     up, down = 1 + lack * (1 - share), 1 - lack * share
@@ -214,20 +244,18 @@ def _draw(
                     lean = lean if lean * strongest > 1 else 1 / strongest
                     steer, inverse, product = Single(lean), Single(1 / lean), Single(1)
                     for site in range(size):
-                        odds = yes[row, first + site] * steer
-                        both = odds + no[row, first + site]
-                        taken = (
-                            Single(np.int32(halves[site] >> np.uint32(1))) * Single(2.0**-31) * both < odds
-                        )
+                        steered = yes[first + site] * steer
+                        both = steered + no[first + site]
+                        luck = Single(np.int32(halves[site] >> np.uint32(1))) * Single(2.0**-31)
+                        taken = luck * both < steered
                         labels[draw, first + site] = label = Single(1) if taken else Single(0)
                         ones += label
-                        log_odds += label * logit[row, first + site]
+                        log_odds += label * logit[first + site]
                         product *= both * (inverse if taken else Single(1))
                     divisor = float(product)
                 needed[draw, cell] -= np.int64(ones)
-                log_ratio[draw] += log_odds + sums[0, row, block]
+                log_ratio[draw] += log_odds + sums[block, 0]
                 factors[draw] /= divisor
                 if not 1e-100 < factors[draw] < 1e100:
                     log_ratio[draw] += math.log(factors[draw])
                     factors[draw] = 1.0
-    store(rng, state)

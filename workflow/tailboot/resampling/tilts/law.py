@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailboot.arrays import Floats, Ints
-from tailboot.runtime.streams import State
 
 Resamples = NDArray[Any]  # Whole numbers, in whichever type is convenient.
 
@@ -47,7 +46,7 @@ class Law(ABC):
         """For single-precision fields."""
 
     @abstractmethod
-    def draw(self, tilt: Tilt, repeats: int, rng: State) -> tuple[Floats, Floats]:
+    def draw(self, tilt: Tilt, repeats: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """`repeats` resamples of each field, and exactly ln[q(z)/P(z)] for the law q that drew them.
 
         A draw that misses a total has an infinite ratio, and so no weight.
@@ -63,14 +62,24 @@ class Law(ABC):
 
     def centred(self, means: Floats, values: Floats) -> Floats:
         """Less the part that is the same for every resample."""
-        weights = self.variance(means)
-        averages = self.cell_sums(weights * values) / (self.cell_sums(weights) + np.float32(1e-30))
-        return values - self.by_site(averages)
+        weights = self._variance_at(means)
+        if len(self.totals) == 1:
+            sums, total = np.vecdot(weights, values)[..., None], weights.sum(axis=-1, keepdims=True)
+        else:
+            sums, total = self.cell_sums(weights * values), self.cell_sums(weights)
+        return values - self.by_site(sums / (total + np.float32(1e-30)))
 
     def covariance(self, means: Floats, a: Floats, b: Floats) -> Floats:
         """Of a·z with b·z, row by row."""
-        products: Floats = np.vecdot(self.variance(means) * self.centred(means, a), b)
+        products: Floats = np.vecdot(self._variance_at(means) * self.centred(means, a), b)
         return products
+
+    def _variance_at(self, means: Floats) -> Floats:
+        return self.null_variance if means is self.null_mean else self.variance(means)
+
+    @cached_property
+    def null_variance(self) -> Floats:
+        return self.variance(self.null_mean)
 
     def unit_sums(self, values: Floats) -> Floats:
         """At each site, the sum over its unit's sites."""

@@ -11,7 +11,6 @@ from scipy.special import gammaln
 from tailboot.arrays import Floats
 from tailboot.resampling.tilts.bernoulli import Cells, draw_labels
 from tailboot.resampling.tilts.law import Law, Tilt
-from tailboot.runtime.streams import State
 
 _ABSENT = np.float32(-1e4)  # The log-odds of a group in a stratum that has none of it.
 
@@ -51,7 +50,7 @@ class Partitions(Law):
     def variance(self, means: Floats) -> Floats:
         return means * self.gain
 
-    def draw(self, tilt: Tilt, repeats: int, rng: State) -> tuple[Floats, Floats]:
+    def draw(self, tilt: Tilt, repeats: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         logits = self._by_group(tilt.fields + self.by_site(tilt.shifts.astype(np.float32)))
         later = np.logaddexp.accumulate(logits[:, :0:-1], axis=1)[:, ::-1]
         field = np.repeat(np.arange(len(logits)), repeats)[:, None]

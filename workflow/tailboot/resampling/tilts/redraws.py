@@ -25,15 +25,15 @@ class Redraws(Law):
         means *= self.by_site((self.totals / sums).astype(np.float32))
         return Tilt(fields, -peaks.astype(float), means, (np.log(sums) + peaks) @ self.totals)
 
-    def draw(self, tilt: Tilt, repeats: int, rng: State) -> tuple[Floats, Floats]:
+    def draw(self, tilt: Tilt, repeats: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         logs = np.maximum(tilt.fields + self.by_site(tilt.shifts), _WEAKEST)
         counts, log_ratio = (
             np.zeros((len(logs) * repeats, self.sites), np.float32),
             np.zeros(len(logs) * repeats),
         )
         longest = self.cell_sizes.max()
-        work = np.empty(longest), np.empty(longest, np.int64)
-        _draw(self.edges, self.totals, logs, np.exp(logs) * self._shares, rng, *work, counts, log_ratio)
+        work = rng.bit_generator.random_raw(4), np.empty(longest), np.empty(longest, np.int64)
+        _draw(self.edges, self.totals, logs, np.exp(logs) * self._shares, *work, counts, log_ratio)
         return counts, log_ratio
 
     @cached_property

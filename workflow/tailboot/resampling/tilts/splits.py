@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from tailboot.arrays import Floats, Ints
 from tailboot.resampling.tilts.bernoulli import Cells, balance, draw_labels
 from tailboot.resampling.tilts.law import Law, Tilt
-from tailboot.runtime.streams import State
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class Splits(Law):
     def tilt(self, fields: Floats) -> Tilt:
         return Tilt(fields, *balance(self._cells, fields))
 
-    def draw(self, tilt: Tilt, repeats: int, rng: State) -> tuple[Floats, Floats]:
+    def draw(self, tilt: Tilt, repeats: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         return draw_labels(self._cells, tilt.fields, tilt.shifts, repeats, rng)
 
     def at_sites(self, table: Floats) -> Floats:
