@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tailboot.arrays import Floats
 from tailboot.checks import number, one_of
 from tailboot.errors import InputError
 from tailboot.events.pool import Pool
@@ -17,6 +18,7 @@ from tailboot.kernels.functions import (
     Logarithmic,
     SquaredEuclidean,
 )
+from tailboot.kernels.pieces import cut
 
 MOST_DELTAS = 16
 
@@ -40,6 +42,7 @@ def make_kernels(
 ) -> tuple[list[Kernel], list[float | None]]:
     """The kernels to use and their δ. Several make a scan."""
     if callable(kernel):
+        _check_symmetry(Custom(kernel), pool.points)
         family = Family(lambda: Custom(kernel), None)
     else:
         one_of("kernel", kernel, FAMILIES)
@@ -55,3 +58,13 @@ def make_kernels(
     if not 1 <= len(deltas) <= MOST_DELTAS or deltas[0] < 1e-150:
         raise InputError(f"delta takes 1 to {MOST_DELTAS} values, each at least 1e-150; got {delta!r}")
     return [family.build(value) for value in deltas], [*deltas]
+
+
+def _check_symmetry(kernel: Kernel, points: Floats) -> None:
+    """Of a few points with many, a tile at a time since a user's kernel may form large arrays."""
+    few, many = (points[:: -(-len(points) // count)] for count in (32, 12_000))
+    tiles = cut(len(many), 1024)
+    forward = np.hstack([kernel(few, many[part]) for part in tiles])
+    backward = np.vstack([kernel(many[part], few) for part in tiles])
+    if np.abs(forward - backward.T).max() > 1e-9 * np.abs(forward).max():
+        raise InputError("the kernel must be symmetric: kernel(a, b) is the transpose of kernel(b, a)")

@@ -9,7 +9,6 @@ import numpy as np
 
 from tailboot import defaults
 from tailboot.checks import one_of
-from tailboot.errors import InputError
 from tailboot.events.screens import ScreenEvents, screen_events
 from tailboot.kernels.functions import Kernel
 from tailboot.kernels.registry import make_kernels
@@ -90,9 +89,6 @@ def make_plan(
         events = events.standardized()
     pool = events.blind_pool()
     kernels, deltas = make_kernels(kernel, delta, pool)
-    corner = kernels[0](pool.points[:32], pool.points[:32])
-    if np.abs(corner - corner.T).max() > 1e-9 * np.abs(corner).max():
-        raise InputError("the kernel must be symmetric: kernel(a, b) is the transpose of kernel(b, a)")
     advice = advise(pool, events.columns, kernels)
     advice += advise_on_delta(delta, deltas)
     return Plan(
