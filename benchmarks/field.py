@@ -2,10 +2,10 @@
 
 import cProfile
 import os
-import pstats
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -21,6 +21,14 @@ from tailboot.kernels.gram import DenseGram
 
 CHAIN_SECONDS = 30
 SEEDS, QUICK = 3, 3.0  # A case quicker than this many seconds is run with several seeds.
+PROFILED = (0, 4, 5, 6, 10, 12)  # Small, dense, factored and streamed.
+# The functions that make up each stage.
+STAGES = {
+    "Building the kernel": ("storage", "held", "sketch"),
+    "Products with it": ("apply", "quadratic"),
+    "Products with features": ("_project", "fields", "featured"),
+    "Drawing labels": ("draw_labels", "balance"),
+}
 
 
 def cases(data: Path | None) -> Iterator[Case]:
@@ -59,7 +67,8 @@ def run(data: str | None = None) -> None:
         for dimension in (1, 9):
             energy_test(x[:100, :dimension] + 0.2, y[:, :dimension], method=method, precision=1, rng=0)
     heading("Realistic data", "Data", "Method", "log₁₀ p", "Seconds", "The chain's log₁₀ p", "Its seconds")
-    for name, x, y, options in cases(Path(data) if data else None):
+    every = list(cases(Path(data) if data else None))
+    for name, x, y, options in every:
         result, seconds = timed(energy_test, x, y, rng=0, **options)
         if seconds < QUICK:
             more = [timed(energy_test, x, y, rng=seed, **options)[1] for seed in range(1, SEEDS)]
@@ -73,7 +82,7 @@ def run(data: str | None = None) -> None:
             beside = ["too large", ""]
         row([name, result.method, _value(result), f"{seconds:.2f}", *beside])
     _growth()
-    _products()
+    _products([every[index] for index in PROFILED])
     _command()
 
 
@@ -89,17 +98,17 @@ def _growth() -> None:
         row([f"{2 * size:,}", f"{result.sigma:.1f}", f"{seconds:.2f}"])
 
 
-def _products() -> None:
+def _products(profiled: list[Case]) -> None:
     """Where one core's time goes, and how fast the kernel's products run."""
-    heading("The profile on one core", "Data", "Kernel set-up", "Its products", "Tilted draws", "The rest")
-    parts = ({"held", "storage"}, {"apply", "quadratic"}, {"draw_labels", "balance", "_project"})
-    for name, x, y, options in list(cases(None))[2:6:3]:
+    heading("The profile on one core", "Data", *STAGES, "The rest")
+    for name, x, y, options in profiled:
         with cProfile.Profile() as profile:
             seconds = timed(energy_test, x, y, threads=1, rng=0, **options)[1]
-        functions = pstats.Stats(profile).get_stats_profile().func_profiles
-        shares = [
-            sum(functions[part].cumtime for part in names & set(functions)) / seconds for names in parts
-        ]
+        spent: dict[str, float] = defaultdict(float)
+        for entry in profile.getstats():
+            if not isinstance(entry.code, str) and "tailboot" in Path(entry.code.co_filename).parts:
+                spent[entry.code.co_name] += entry.totaltime
+        shares = [sum(spent[function] for function in stage) / seconds for stage in STAGES.values()]
         row([name, *(f"{share:.0%}" for share in (*shares, 1 - sum(shares)))])
     matrix = np.random.default_rng(0).random((4000, 4000))
     gram, square = DenseGram(matrix, room_for_single=True), matrix[:2000, :2000].astype(np.float32)

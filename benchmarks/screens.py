@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.report import heading, measured, row, timed
 
 CELLS, CONTROLS, DIMENSION = 500, 2000, 50
-PEER_GROUPS = ("ATF2", "BRD4")
+PEER_GROUPS, PEER_PERMUTATIONS = ("ATF2", "BRD4"), 100
 # T and log₁₀ p with its error, without strata, from direct sums, the chain and a separate sampler.
 PAPALEXI = {
     "ATF2": (-0.0004277352, -0.19, 0.01),
@@ -105,11 +105,9 @@ def _peer(path: Path, found: dict[str, Any]) -> None:
     cells = pd.read_parquet(path).query("target in @found or target == 'non-targeting'").rename(index=str)
     coordinates = cells.filter(like="pc").to_numpy(float)
     data = anndata.AnnData(obs=cells[["target"]].astype("category"), obsm={"X_pca": coordinates})
-    options = {"dist": "euclidean", "control": "non-targeting", "runs": 1000, "verbose": False}
+    options = {"dist": "euclidean", "control": "non-targeting", "runs": PEER_PERMUTATIONS, "verbose": False}
     theirs, seconds = timed(etest, data, "target", **options)
-    title = (
-        f"scperturb at 1,000 permutations on {len(found)} groups only: {seconds / len(found):.1f} s a group"
-    )
+    title = f"scperturb at only {PEER_PERMUTATIONS} permutations: {seconds / len(found):.1f} s a group"
     heading(title, "Group", "Its E-distance", "Our 2T", "Its p", "Our p")
     for name, own in found.items():
         distance, p = theirs.loc[name, "edist"], theirs.loc[name, "pvalue"]
