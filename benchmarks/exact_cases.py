@@ -1,11 +1,12 @@
 """Random pools on so few distinct points that their tails can be enumerated."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tailboot import Result, energy_test
+from tailboot import InputError, Result, energy_test
 from tailboot.arrays import Floats, Ints
 
 LEAST_SIGMA, MOST_SIGMA = 3, 40.5
@@ -67,29 +68,72 @@ def _weighted(rng: np.random.Generator) -> Copies:
     return _shifted(rng, 5, int(rng.integers(15, 36)), int(rng.integers(30, 400)))
 
 
-WEIGHTED = "Uneven weights"
-KINDS: dict[str, tuple[Callable[[np.random.Generator], Copies], str]] = {
-    "Similar sizes": (_balanced, "permutation"),
-    "Deep tails": (_deep, "permutation"),
-    "Small against large": (_lopsided, "permutation"),
-    "The same, with rare clusters": (_rare_clusters, "permutation"),
-    "Nearly separated": (_nearly_separated, "permutation"),
-    "Bootstrap": (_redrawn, "bootstrap"),
-    WEIGHTED: (_weighted, "permutation"),
+def _small(rng: np.random.Generator) -> Copies:
+    return _shifted(rng, 3, int(rng.integers(15, 40)), int(rng.integers(20, 60)), least=0.5)
+
+
+Extra = Callable[[np.random.Generator, Copies], dict[str, Any]]  # Draws a case's further options.
+
+
+def _per_event(values: Floats, copies: Copies) -> tuple[Floats, ...]:
+    return tuple(np.repeat(values, own, axis=0) for own in copies[1:])
+
+
+def _uneven_weights(rng: np.random.Generator, copies: Copies) -> dict[str, Any]:
+    return {"weights": _per_event(rng.lognormal(0, rng.uniform(0.2, 1.2), len(copies[0])), copies)}
+
+
+def _signed_weights(rng: np.random.Generator, copies: Copies) -> dict[str, Any]:
+    """As sWeights are: the point that is rarest in the pool counts against the rest."""
+    weights = rng.uniform(0.6, 1.4, len(copies[0]))
+    weights[np.argmin(copies[1] + copies[2])] = -rng.uniform(0.05, 0.4)
+    return {"weights": _per_event(weights, copies)}
+
+
+def _background(rng: np.random.Generator, copies: Copies) -> dict[str, Any]:
+    shares = rng.dirichlet(np.full(len(copies[0]), 2.0))
+    samples = [np.repeat(copies[0], rng.multinomial(size, shares), axis=0) for size in rng.integers(6, 20, 2)]
+    return {"background": tuple(samples), "purity": rng.uniform(0.6, 0.95)}
+
+
+def _scan(rng: np.random.Generator, copies: Copies) -> dict[str, Any]:
+    return {"kernel": "gaussian", "delta": [0.08, 0.3, 1.5]}
+
+
+class Kind(NamedTuple):
+    draw: Callable[[np.random.Generator], Copies]
+    null: str = "permutation"
+    extra: Extra | None = None
+
+
+KINDS = {
+    "Similar sizes": Kind(_balanced),
+    "Deep tails": Kind(_deep),
+    "Small against large": Kind(_lopsided),
+    "The same, with rare clusters": Kind(_rare_clusters),
+    "Nearly separated": Kind(_nearly_separated),
+    "Bootstrap": Kind(_redrawn, "bootstrap"),
+    "Uneven weights": Kind(_weighted, extra=_uneven_weights),
+    "Signed weights": Kind(_weighted, extra=_signed_weights),
+    "Weights, bootstrap": Kind(_small, "bootstrap", _uneven_weights),
+    "Background": Kind(_small, extra=_background),
+    "A scan": Kind(_weighted, extra=_scan),
 }
+# Those that no concentration inequality serves, so that a bound comes from plain draws alone.
+UNPROVEN = [name for name, kind in KINDS.items() if kind.extra not in (None, _scan)]
 
 
 def exact_case(kind: str, index: int) -> Case:
     """The first draw of this kind whose exact significance is in range."""
-    (draw, null), rng = KINDS[kind], np.random.default_rng([list(KINDS).index(kind), index])
+    (draw, null, extra), rng = KINDS[kind], np.random.default_rng([list(KINDS).index(kind), index])
     while True:
-        points, *copies = draw(rng)
-        x, y = (np.repeat(points, own, axis=0) for own in copies)
+        copies = draw(rng)
+        x, y = _per_event(copies[0], copies)
         kernel = [{"delta": 0.5}, {"delta": 0.2}, {"kernel": "euclidean"}][rng.integers(3)]
         options: dict[str, Any] = {"null": null, **kernel}  # type: ignore[dict-item]
-        if kind == WEIGHTED:
-            weights = rng.lognormal(0, rng.uniform(0.2, 1.2), len(points))
-            options["weights"] = tuple(np.repeat(weights, own) for own in copies)
-        truth = energy_test(x, y, method="exact", **options)
-        if LEAST_SIGMA <= truth.sigma <= MOST_SIGMA:
-            return Case(x, y, options, truth)
+        options |= extra(rng, copies) if extra else {}
+        # Signed weights can leave a sample with no T.
+        with contextlib.suppress(InputError):
+            truth = energy_test(x, y, method="exact", **options)
+            if LEAST_SIGMA <= truth.sigma <= MOST_SIGMA:
+                return Case(x, y, options, truth)

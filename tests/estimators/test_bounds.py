@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import truth
-from benchmarks.exact_cases import KINDS, WEIGHTED, exact_case
+from benchmarks.exact_cases import KINDS, UNPROVEN, exact_case
 from tailboot import energy_test, k_sample_test, tail_probability
 from tailboot.estimators.bounds import bracket, geometry
 from tailboot.estimators.bounds.cells import Cells
@@ -61,7 +61,7 @@ def test_exact_tails_lie_between_the_limits(kind, monkeypatch):
             result = hurried(x, y, **options)
             assert_brackets(result, exact.log10_pvalue)
         shares.append(result.log10_pvalue / exact.log10_pvalue)
-    assert max(shares) > 0.25 or kind == WEIGHTED  # Those have only plain draws, which are off here.
+    assert max(shares) > 0.25 or kind in UNPROVEN  # Those have only plain draws, which are off here.
 
 
 @pytest.mark.parametrize("trial", range(28))

@@ -9,6 +9,7 @@ from scipy import stats
 
 import truth
 from benchmarks.continuous_cases import continuous_cases
+from benchmarks.exact_cases import exact_case
 from tailboot import InputError, energy_test, k_sample_test, tail_probability
 from tailboot.estimators.tilted import checks, sampler, sphere
 
@@ -158,6 +159,25 @@ def test_a_mode_left_out_of_the_proposal_is_noticed(monkeypatch, method):
         assert (result.converged, result.upper_bound) == (False, True)
         assert "a mode that its draws would miss" in result.warnings[0]
         assert result.log10_pvalue >= exact
+
+
+def test_a_mode_whose_directions_are_seldom_kept_makes_the_run_longer(monkeypatch):
+    """A narrow mode holds two fifths of p, and a run of the usual length would often not see it."""
+    tune, (x, y, options, exact) = sampler.tune, exact_case("Signed weights", 1533)
+
+    def starved(*arguments):
+        proposal, spent = tune(*arguments)
+        shells = [
+            replace(own, log_ceiling=own.log_ceiling + 4 * (own.theta > 0.8)) for own in proposal.shells
+        ]
+        return replace(proposal, shells=tuple(shells)), spent
+
+    monkeypatch.setattr(sampler, "tune", starved)
+    results = [energy_test(x, y, method="tilted", rng=seed, **options) for seed in range(16)]
+    assert any(result.converged for result in results)  # The others would need too long a run, and say so.
+    for result in results:
+        if result.converged:
+            truth.assert_agrees(result, exact.log10_pvalue)
 
 
 def test_a_pilot_that_overstates_a_small_mode_does_not_hide_the_large_one(monkeypatch):

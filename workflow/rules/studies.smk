@@ -44,7 +44,8 @@ rule run_study:
     wildcard_constraints:
         study=one_of(STUDIES),
     priority: 1  # The long jobs go first, so that short ones fill the cores at the end.
-    threads: lambda wildcards: 2 if wildcards.study == "coverage" else 1
+    # Its threads wait for each other, so a second pays only on a core that would be idle.
+    threads: lambda wildcards: 2 if wildcards.study == "coverage" and workflow.cores > 2 else 1
     resources:
         mem_mb=memory(1000),
         runtime=minutes(30),

@@ -65,12 +65,12 @@ class Tours:
 
             due = np.arange((-records - 1) % self._renewal.period, len(trace), self._renewal.period)
             ends = due[(trace[due] <= self._renewal.floor) & (log_f[due] <= 0)] + 1
-            highest = np.maximum.reduceat(np.r_[peak, cell, 0], np.r_[0, ends + 1])
+            highest = np.maximum.reduceat(np.concatenate([[peak], cell, [0]]), np.append(0, ends + 1))
             batch.peaks += np.bincount(highest[:-1], minlength=cells)
             records, peak = records + len(trace), highest[-1]
 
             if len(batch.history) < _HISTORY_POINTS:
-                batch.history = np.r_[batch.history, trace[:: 1 + quota // _HISTORY_POINTS]]
+                batch.history = np.append(batch.history, trace[:: 1 + quota // _HISTORY_POINTS])
             batch.steps = records * self._stride
             finished = walker.between_tours and records >= quota
         if not finished:

@@ -1,7 +1,9 @@
 """Reasons to doubt a proposal. Importance sampling that misses a mode is too low, with a small error bar."""
 
+import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +12,12 @@ from tailboot.estimators.tilted.assembly import width
 from tailboot.estimators.tilted.modes import Mode
 from tailboot.estimators.tilted.proposal import Proposal
 from tailboot.estimators.tilted.shell import Shell
-from tailboot.estimators.tilted.siteform import SiteForm
 from tailboot.runtime.streams import Stream
 
 HEAVY_SHAPE = 0.7  # Beyond this Pareto shape, a mean of weights cannot be trusted (Vehtari et al. 2024).
 UNSEEN = 0.2  # The share of the wanted error that modes may hold unserved.
+LARGE_SHARE = 0.04  # Of a run's total: the most that a resample from a large part of the tail may weigh.
+_LARGEST_TERM = 0.3  # Of the wanted error: what one direction towards a large mode may add to p.
 _PROBES, _FEW_CAPS = 3, 4
 
 
@@ -38,38 +41,58 @@ def pareto_shape(terms: Floats) -> float:
     return float(np.log1p(-rate * excess).mean())
 
 
-def neglected(proposal: Proposal, modes: Sequence[Mode], precision: float, stream: Stream) -> list[Mode]:
-    """The modes that may hold a part of p, yet whose resamples would be too heavy ever to be drawn."""
-    form, law, log_p = proposal.form, proposal.form.law, proposal.log_mass
+class Audit(NamedTuple):
+    neglected: list[Mode]  # They may hold a part of p, yet their resamples are too heavy ever to be drawn.
+    directions: float  # With fewer, a mode that holds much of p might not be drawn at all.
+
+
+def audit(proposal: Proposal, modes: Sequence[Mode], precision: float, stream: Stream) -> Audit:
+    """How well the proposal serves each mode's own resamples."""
+    log_p = proposal.log_mass
     least = log_p + math.log(UNSEEN * precision)
-    terms = max(precision**-2, 100)
     modes = [mode for mode in modes if width(mode) - mode.rate > least]
-
-    noise = np.array([[shell.noise] for shell in proposal.shells])
-
-    def overweight(start: int) -> list[Mode]:
-        batch, rng, heavy = modes[start : start + step], stream.child(start).generator(), []
-        resamples = law.draw(law.tilt(np.array([mode.field for mode in batch])), _PROBES, rng)[0]
-        claims = proposal.claims(resamples, rng, np.full(len(resamples), -1))
-        for index, mode in enumerate(batch):
-            own = slice(index * _PROBES, (index + 1) * _PROBES)
-            sums = resamples[own] @ mode.landscape.features.T
-            excess = mode.offset + np.vecdot(sums, sums) + resamples[own] @ mode.residual - mode.level
-            # What each would weigh just above the level.
-            guesses = claims[1, :, own] - excess + noise
-            density = np.logaddexp.reduce(proposal.log_densities(claims[0, :, own], guesses))
-            log_weight = np.sort(min(mode.theta, proposal.leader.theta) * excess - density)[_PROBES // 2]
-            # A whole run sums to about this. A mode that holds much of p must be drawn the more often.
-            log_sum = log_p + math.log(20 * (1 + mode.theta * mode.spread) * terms)
-            if log_weight - log_sum > math.log(0.04 if _log_core(mode) > log_p - 3 else 0.1):
-                heavy.append(mode)
-        return heavy
-
     step = max(1, proposal.piece // _PROBES)
-    suspects = [mode for heavy in form.workers.map(overweight, range(0, len(modes), step)) for mode in heavy]
-    return [
-        mode for index, mode in enumerate(suspects) if _log_mass(mode, stream.child("mass", index)) > least
-    ]
+
+    def weigh(start: int) -> list[tuple[float, float]]:
+        return _log_weights(proposal, modes[start : start + step], stream.child(start).generator())
+
+    weights = itertools.chain(*proposal.form.workers.map(weigh, range(0, len(modes), step)))
+    neglected, log_directions = [], 0.0
+    for index, (mode, (log_weight, thinned)) in enumerate(zip(modes, weights, strict=True)):
+        depth, large = mode.theta * mode.spread, _log_core(mode) > log_p - 3
+        # A mode that holds much of p must be drawn the more often.
+        if log_weight > log_run_total(proposal, depth, precision) + math.log(LARGE_SHARE if large else 0.1):
+            neglected += [mode] * (_log_mass(mode, stream.child("mass", index)) > least)
+        elif large:
+            # A direction's term is the mean of its draws, of which few land near the level.
+            log_term = thinned - math.log1p(2.5 * depth) - log_p
+            log_directions = max(log_directions, log_term - math.log(_LARGEST_TERM * max(precision, 0.1)))
+    return Audit(neglected, math.exp(min(log_directions, 50)))
+
+
+def log_run_total(proposal: Proposal, depth: float, precision: float) -> float:
+    """About ln of what a whole run's weights sum to, where the draws scatter over this depth in ln p."""
+    return proposal.log_mass + math.log(20 * (1 + depth) * max(precision**-2, 100))
+
+
+def _log_weights(
+    proposal: Proposal, modes: Sequence[Mode], rng: np.random.Generator
+) -> list[tuple[float, float]]:
+    """What each mode's resamples would weigh just above the level, without and with thinned directions."""
+    law, noise, weights = proposal.form.law, np.array([[shell.noise] for shell in proposal.shells]), []
+    resamples = law.draw(law.tilt(np.array([mode.field for mode in modes])), _PROBES, rng)[0]
+    claims = proposal.claims(resamples, rng, np.full(len(resamples), -1))
+    for index, mode in enumerate(modes):
+        own = slice(index * _PROBES, (index + 1) * _PROBES)
+        log_claims, guesses, log_chances = claims[:, :, own]
+        sums = resamples[own] @ mode.landscape.features.T
+        excess = mode.offset + np.vecdot(sums, sums) + resamples[own] @ mode.residual - mode.level
+        densities = proposal.log_densities(log_claims, guesses - excess + noise)
+        density = np.logaddexp.reduce(densities)
+        log_weight = min(mode.theta, proposal.leader.theta) * excess - density
+        thinned = log_weight + np.logaddexp.reduce(densities - density - log_chances)
+        weights.append((float(np.sort(log_weight)[_PROBES // 2]), float(np.sort(thinned)[_PROBES // 2])))
+    return weights
 
 
 def _log_core(mode: Mode) -> float:
@@ -124,20 +147,3 @@ def _unfeatured(mode: Mode) -> bool:
     landscape = mode.landscape
     linear = landscape.slope - landscape.featured(landscape.law.null_mean[None])[1][0]
     return bool(mode.theta * landscape.size(mode.residual - linear) > 0.4 * landscape.size(mode.field))
-
-
-def log_undefined_mass(form: SiteForm) -> float:
-    """Roughly ln of the chance that signed weights leave a sample so little total that T is wild."""
-    law, weights, best = form.law, form.weights, -math.inf
-    for group in range(2 if weights.min() < 0 else 0):
-        by_group = np.outer(np.arange(len(law.base)) == group, weights)
-        at_sites, squares = law.at_sites(by_group), law.at_sites(by_group * weights)
-        field = law.centred(law.null_mean, at_sites.astype(np.float32))
-        field /= np.sqrt(law.covariance(law.null_mean, field, field)) + np.float32(1e-30)
-        tilt = law.tilt(-np.geomspace(0.5, 200, 40, dtype=np.float32)[:, None] * field)
-        totals = tilt.means @ at_sites + law.base[group] @ weights
-        wild = np.flatnonzero(totals <= 1.5 * np.sqrt(tilt.means @ squares + law.base[group] @ weights**2))
-        if len(wild):
-            row = max(wild[0] - 1, 0)
-            best = max(best, float(tilt.log_m[row] - tilt.fields[row] @ tilt.means[row]))
-    return best

@@ -91,8 +91,8 @@ class Proposal:
         )
 
     def claims(self, resamples: Resamples, rng: np.random.Generator, drawn_by: Ints) -> Floats:
-        """`Shell.claim` as [2, shell, resample]. The shell that drew a resample is left to the caller."""
-        claims = np.zeros((2, len(self.shells), len(resamples)))
+        """`Shell.claim` as [3, shell, resample]. The shell that drew a resample is left to the caller."""
+        claims = np.zeros((3, len(self.shells), len(resamples)))
         for index, shell in enumerate(self.shells):
             if (others := drawn_by != index).any():
                 claims[:, index, others] = shell.claim(resamples[others].astype(np.float32), rng)
@@ -115,7 +115,7 @@ class Proposal:
 
         def share(start: int) -> Floats:
             rows = slice(start, start + self.piece)
-            log_claims, guesses = self.claims(
+            log_claims, guesses, _ = self.claims(
                 resamples[rows], stream.child(start).generator(), drawn_by[rows]
             )
             own = drawn_by[rows], np.arange(log_claims.shape[1])

@@ -28,6 +28,7 @@ from tailboot.estimators.tilted.siteform import SiteForm
 from tailboot.estimators.tilted.starts import first_starts, fresh_starts
 from tailboot.estimators.tilted.tally import Measured, Tally
 from tailboot.estimators.tilted.tuning import tune
+from tailboot.estimators.tilted.weighted import log_overweight_mass, log_undefined_mass
 from tailboot.nulls.energy import EnergyNull
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import OutOfTime, Workers
@@ -136,16 +137,20 @@ class TiltedRun:
             self._rough_log_p, self.evaluations = min(proposal.log_mass, 0.0), self.evaluations + spent
             self._check_coverage(proposal)
             self._modes += self._fresh_modes(proposal, stream.child("starts"))
-            extra = checks.neglected(proposal, self._modes, self._goal.precision, stream.child("audit"))
+            extra, fewest = checks.audit(proposal, self._modes, self._goal.precision, stream.child("audit"))
             reason = "the tail has a mode that its draws would miss"
-            if not extra and (measured := self._sample(proposal, window, stream)):
+            if not extra and (measured := self._sample(proposal, window, fewest, stream)):
                 if measured.log_p > proposal.log_mass - 1:
                     return measured
                 # The pilot overstated p, so modes that seemed too small to matter may not be.
                 proposal = proposal.with_mass(measured.log_p)
                 self._check_coverage(proposal)
-                extra = checks.neglected(proposal, self._modes, self._goal.precision, stream.child("again"))
-                if not extra:
+                extra, fewest = checks.audit(
+                    proposal, self._modes, self._goal.precision, stream.child("again")
+                )
+                if not extra and self._tally and self._tally.directions >= fewest:
+                    return measured
+                if not extra and (measured := self._sample(proposal, window, fewest, stream.child("longer"))):
                     return measured
             elif not extra:
                 extra, reason = self._around_heaviest(), "a few heavy weights dominate the estimate"
@@ -175,11 +180,18 @@ class TiltedRun:
             raise _Doubt("no tilt leads to the observed value")
         if self._crowded(proposal):
             raise _Doubt("the tail has more separate modes than can be listed")
-        if checks.log_undefined_mass(self._form) > proposal.log_mass + math.log(self._goal.precision):
+        precision, leader = self._goal.precision, proposal.leader
+        if log_undefined_mass(self._form) > proposal.log_mass + math.log(precision):
             raise _Doubt("resamples whose weights nearly cancel make up the tail")
+        total = checks.log_run_total(proposal, leader.theta * leader.spread, precision)
+        missed = log_overweight_mass(
+            proposal, self._threshold, total + math.log(checks.LARGE_SHARE), self._stream.child("weights")
+        )
+        if missed > proposal.log_mass + math.log(precision):
+            raise _Doubt("resamples with very few or very many heavy events make up the tail")
 
-    def _sample(self, proposal: Proposal, window: float, stream: Stream) -> Measured | None:
-        """None if the weights are too uneven."""
+    def _sample(self, proposal: Proposal, window: float, fewest: float, stream: Stream) -> Measured | None:
+        """From at least the `fewest` directions. None if the weights are too uneven."""
         leader, precision = proposal.leader, self._goal.precision
         depth = max(leader.theta * leader.spread, 1.0)
         doubt = thrift(proposal)
@@ -189,7 +201,9 @@ class TiltedRun:
         tally = self._tally = Tally(proposal, plan, self._threshold, stream)
         terms = max(1 / precision**2, FEWEST_TERMS)
         planned = terms * (5 + 6 * depth / plan.repeats)
-        wanted, at_once = 0.35 * planned, max(256, 2e8 / self._form.law.sites / (1 + window))
+        if fewest > PATIENCE * planned:
+            return None
+        wanted, at_once = max(0.35 * planned, fewest), max(256, 2e8 / self._form.law.sites / (1 + window))
         try:
             while tally.directions < PATIENCE * planned:
                 self._workers.report("sampling", tally.directions / wanted)
@@ -198,7 +212,7 @@ class TiltedRun:
                 shortfall = max((measured.error / precision) ** 2, FEWEST_TERMS / max(measured.effective, 1))
                 if not measured.effective and tally.directions > planned:
                     break
-                if shortfall <= 1:
+                if shortfall <= 1 and tally.directions >= fewest:
                     if not checks.heavy_tailed(measured.terms, precision):
                         return measured
                     shortfall = 1.5

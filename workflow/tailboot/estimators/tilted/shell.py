@@ -113,13 +113,17 @@ class Shell:
         claim = log_phi + self.theta * linear + np.repeat(log_density - tilt.log_m, repeats)
         return Draws(resamples, log_weight, self.offset + sizes**2 + linear, claim)
 
-    def claim(self, resamples: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """−ln of the weight that it would give these resamples, and its guess of their T."""
+    def claim(self, resamples: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        """−ln of the weight that it would give these resamples, and its guess of their T.
+
+        Last is ln of the chance that a direction which leads to them outlives the thinning.
+        """
         sums, linear = self._project(resamples)
         directions, sizes = draw_around(self.rho * sums, rng), np.linalg.norm(sums, axis=1)
-        log_claim = log_mean_exp(self.dimension, self.rho * sizes) + self.theta * linear
-        log_claim += self.log_density(directions) - self.tilt(directions).log_m
-        return log_claim, self.offset + sizes**2 + linear
+        worth = self.tilt(directions).log_m - self.log_density(directions)
+        log_claim = log_mean_exp(self.dimension, self.rho * sizes) + self.theta * linear - worth
+        ceiling = -math.inf if self.log_ceiling is None else self.log_ceiling
+        return log_claim, self.offset + sizes**2 + linear, np.minimum(worth - ceiling, 0)
 
     def log_hope(self, guess: Floats, margin: float = MARGIN) -> Floats:
         """How much less often a draw is kept because it seems to fall short."""

@@ -37,7 +37,15 @@ def tune(proposal: Proposal, window: float, stream: Stream) -> tuple[Proposal, i
         spent += CHOSEN * REPEATS * len(proposal.shells)
         if not unsettled:
             break
-    shells = tuple(shell for shell in proposal.shells if shell.log_mass >= proposal.log_mass - window)
+
+    def frozen(index: int, shell: Shell) -> Shell:
+        """One that changed in the last round has no ceiling yet, and the audit must know its thinning."""
+        if shell.log_ceiling is not None:
+            return shell
+        return replace(shell, log_ceiling=_pilot(proposal, index, stream.child("last", index)).ceiling)
+
+    least = proposal.log_mass - window
+    shells = tuple(frozen(*own) for own in enumerate(proposal.shells) if own[1].log_mass >= least)
     return replace(proposal, shells=shells), spent
 
 
