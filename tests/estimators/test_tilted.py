@@ -180,6 +180,37 @@ def test_a_mode_whose_directions_are_seldom_kept_makes_the_run_longer(monkeypatc
             truth.assert_agrees(result, exact.log10_pvalue)
 
 
+def test_a_sample_with_no_heavy_event_is_not_overlooked():
+    """Those resamples hold most of p, and T jumps as the last heavy event leaves."""
+    x, y, options, exact = exact_case("Uneven weights", 3299)
+    for seed in range(10):
+        result = energy_test(x, y, method="tilted", rng=seed, **options)
+        assert result.upper_bound
+        assert result.log10_pvalue >= exact.log10_pvalue
+
+
+def test_one_event_that_outweighs_the_rest_sends_auto_to_the_chain(monkeypatch):
+    monkeypatch.setattr("tailboot.procedures.automatic.INSTANT", 0)
+    x, y = truth.copies([30, 6, 4]), truth.copies([20, 50, 60, 1])
+    options = {"weights": (np.ones(40), np.r_[np.ones(130), 600]), "delta": 0.5, "rng": 0}
+    forced, auto, exact = (energy_test(x, y, method=own, **options) for own in ("tilted", "auto", "exact"))
+    assert any("nearly all the weight" in warning for warning in forced.warnings)
+    assert auto.method == "chain"
+    truth.assert_agrees(auto, exact.log10_pvalue)
+
+
+def test_draws_that_far_exceed_the_pilot_are_doubted(monkeypatch):
+    tune = sampler.tune
+
+    def understated(*arguments):
+        proposal, spent = tune(*arguments)
+        return proposal.with_mass(proposal.log_mass - 7), spent
+
+    monkeypatch.setattr(sampler, "tune", understated)
+    monkeypatch.setattr(sampler.checks, "audit", lambda *_: ([], 1))
+    assert "far more of the tail" in tilted([50, 10, 20], [12, 40, 28], rng=0).warnings[0]
+
+
 def test_a_pilot_that_overstates_a_small_mode_does_not_hide_the_large_one(monkeypatch):
     def first_misleads(proposal, window, stream):
         monkeypatch.undo()

@@ -28,7 +28,7 @@ from tailboot.estimators.tilted.siteform import SiteForm
 from tailboot.estimators.tilted.starts import first_starts, fresh_starts
 from tailboot.estimators.tilted.tally import Measured, Tally
 from tailboot.estimators.tilted.tuning import tune
-from tailboot.estimators.tilted.weighted import log_overweight_mass, log_undefined_mass
+from tailboot.estimators.tilted.weighted import effective_events, log_overweight_mass, log_undefined_mass
 from tailboot.nulls.energy import EnergyNull
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import OutOfTime, Workers
@@ -38,6 +38,8 @@ BULK_DRAWS, BULK_HITS = 64, 4  # With this many hits, p is large enough to need 
 EVENTS_TRIED, MORE_EVENTS_TRIED = 4, 16
 ATTEMPTS = 3
 FEWEST_TERMS = 40  # Effective ones. Fewer leave the error itself too uncertain.
+FEWEST_EFFECTIVE = 4  # Weighted events in a sample, below which means say little about resamples.
+SURPRISE = 5.0  # In ln p. The pilot is nearly always good to 1.5.
 _MANY_POINTS = 5000  # Beyond these, a streamed pool's ties cannot be worth a pass over its kernel.
 PATIENCE = 12  # A run may take this many times its planned length.
 CARE = 3.0  # Thinning then adds about a tenth to the variance.
@@ -124,6 +126,8 @@ class TiltedRun:
         return Proposal(self._form, tuple(shells))
 
     def _measure(self, window: float) -> Measured:
+        if self._null.form.weighted and effective_events(self._form) < FEWEST_EFFECTIVE:
+            raise _Doubt("a few events carry nearly all the weight")
         if not self._modes:
             self._search(EVENTS_TRIED)
         proposal = self._assemble()
@@ -140,17 +144,15 @@ class TiltedRun:
             extra, fewest = checks.audit(proposal, self._modes, self._goal.precision, stream.child("audit"))
             reason = "the tail has a mode that its draws would miss"
             if not extra and (measured := self._sample(proposal, window, fewest, stream)):
+                if measured.log_p > proposal.log_mass + SURPRISE:
+                    raise _Doubt("its draws found far more of the tail than its modes explain")
                 if measured.log_p > proposal.log_mass - 1:
                     return measured
                 # The pilot overstated p, so modes that seemed too small to matter may not be.
                 proposal = proposal.with_mass(measured.log_p)
                 self._check_coverage(proposal)
-                extra, fewest = checks.audit(
-                    proposal, self._modes, self._goal.precision, stream.child("again")
-                )
-                if not extra and self._tally and self._tally.directions >= fewest:
-                    return measured
-                if not extra and (measured := self._sample(proposal, window, fewest, stream.child("longer"))):
+                extra, _ = checks.audit(proposal, self._modes, self._goal.precision, stream.child("again"))
+                if not extra:
                     return measured
             elif not extra:
                 extra, reason = self._around_heaviest(), "a few heavy weights dominate the estimate"
@@ -191,7 +193,7 @@ class TiltedRun:
             raise _Doubt("resamples with very few or very many heavy events make up the tail")
 
     def _sample(self, proposal: Proposal, window: float, fewest: float, stream: Stream) -> Measured | None:
-        """From at least the `fewest` directions. None if the weights are too uneven."""
+        """None if the weights are too uneven. `fewest` directions are needed if the pilot had p right."""
         leader, precision = proposal.leader, self._goal.precision
         depth = max(leader.theta * leader.spread, 1.0)
         doubt = thrift(proposal)
@@ -212,7 +214,12 @@ class TiltedRun:
                 shortfall = max((measured.error / precision) ** 2, FEWEST_TERMS / max(measured.effective, 1))
                 if not measured.effective and tally.directions > planned:
                     break
-                if shortfall <= 1 and tally.directions >= fewest:
+                if shortfall <= 1:
+                    # A smaller p than the pilot's makes each direction's share of it larger.
+                    shortfall = (
+                        fewest * math.exp(min(proposal.log_mass - measured.log_p, 50)) / tally.directions
+                    )
+                if shortfall <= 1:
                     if not checks.heavy_tailed(measured.terms, precision):
                         return measured
                     shortfall = 1.5

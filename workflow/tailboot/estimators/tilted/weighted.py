@@ -19,6 +19,13 @@ _STRENGTHS = np.geomspace(0.5, 200, 40, dtype=np.float32)
 _DRAWS = 6  # Under each tilt.
 
 
+def effective_events(form: SiteForm) -> float:
+    """Kish's, of the smaller sample in a typical resample."""
+    scheme = form.null.scheme
+    sizes = np.abs(form.weights[scheme.pool])
+    return float(sizes.sum() ** 2 / (sizes @ sizes) * np.bincount(scheme.group).min() / len(sizes))
+
+
 def log_undefined_mass(form: SiteForm) -> float:
     """Roughly ln of the chance that signed weights leave a sample so little total that T is wild."""
     law, weights, best = form.law, form.weights, -math.inf
