@@ -5,6 +5,7 @@ features, with the rest of the gradient held fixed, and every few steps the whol
 """
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -120,9 +121,9 @@ def climb(
         rows = slice(start, start + count)
         return _follow(landscape, fields[rows], means[rows], values[rows], gradients[rows], level[rows])
 
-    # Enough work is shared out even where one piece could hold it.
-    work = len(fields) * landscape.law.sites
-    count = -(-len(fields) // (2 * -(-work // (2 * _PIECE)) if work > _PIECE / 8 else 1))
+    # Work that repays threads is cut into an even number of pieces, even where one could hold it.
+    work = len(fields) * landscape.law.sites / _PIECE
+    count = math.ceil(len(fields) / (2 * math.ceil(work / 2) if work > 1 / 8 else 1))
     found = itertools.chain(*landscape.form.workers.map(follow, range(0, len(fields), count)))
     return [
         replace(mode, origin=own)
