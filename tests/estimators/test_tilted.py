@@ -199,16 +199,17 @@ def test_one_event_that_outweighs_the_rest_sends_auto_to_the_chain(monkeypatch):
     truth.assert_agrees(auto, exact.log10_pvalue)
 
 
-def test_draws_that_far_exceed_the_pilot_are_doubted(monkeypatch):
+@pytest.mark.parametrize(("error", "words"), [(-7, "far more of the tail"), (4, "far less of the tail")])
+def test_draws_that_are_far_from_the_pilot_are_doubted(monkeypatch, error, words):
     tune = sampler.tune
 
-    def understated(*arguments):
+    def misled(*arguments):
         proposal, spent = tune(*arguments)
-        return proposal.with_mass(proposal.log_mass - 7), spent
+        return proposal.with_mass(proposal.log_mass + error), spent
 
-    monkeypatch.setattr(sampler, "tune", understated)
+    monkeypatch.setattr(sampler, "tune", misled)
     monkeypatch.setattr(sampler.checks, "audit", lambda *_: ([], 1))
-    assert "far more of the tail" in tilted([50, 10, 20], [12, 40, 28], rng=0).warnings[0]
+    assert words in tilted([50, 10, 20], [12, 40, 28], rng=0).warnings[0]
 
 
 def test_a_pilot_that_overstates_a_small_mode_does_not_hide_the_large_one(monkeypatch):

@@ -149,9 +149,12 @@ class TiltedRun:
                 if measured.log_p > proposal.log_mass - 1:
                     return measured
                 # The pilot overstated p, so modes that seemed too small to matter may not be.
-                proposal = proposal.with_mass(measured.log_p)
+                overstated, proposal = proposal.log_mass - measured.log_p, proposal.with_mass(measured.log_p)
                 self._check_coverage(proposal)
                 extra, _ = checks.audit(proposal, self._modes, self._goal.precision, stream.child("again"))
+                if not extra and overstated > SURPRISE / 2:
+                    # Most draws then went to a shell that held little, and the others were starved.
+                    raise _Doubt("its draws found far less of the tail than its pilot did")
                 if not extra:
                     return measured
             elif not extra:
