@@ -161,7 +161,7 @@ def test_a_mode_left_out_of_the_proposal_is_noticed(monkeypatch, method):
         assert result.log10_pvalue >= exact
 
 
-def test_a_mode_whose_directions_are_seldom_kept_makes_the_run_longer(monkeypatch):
+def test_a_mode_whose_directions_are_seldom_kept_is_drawn_or_the_run_is_flagged(monkeypatch):
     """A narrow mode holds two fifths of p, and a run of the usual length would often not see it."""
     tune, (x, y, options, exact) = sampler.tune, exact_case("Signed weights", 1533)
 

@@ -120,7 +120,7 @@ class Shell:
         """
         sums, linear = self._project(resamples)
         directions, sizes = draw_around(self.rho * sums, rng), np.linalg.norm(sums, axis=1)
-        worth = self.tilt(directions).log_m - self.log_density(directions)
+        worth = self._worth(directions)
         log_claim = log_mean_exp(self.dimension, self.rho * sizes) + self.theta * linear - worth
         ceiling = -math.inf if self.log_ceiling is None else self.log_ceiling
         return log_claim, self.offset + sizes**2 + linear, np.minimum(worth - ceiling, 0)
@@ -163,8 +163,11 @@ class Shell:
 
     def worth_near(self, centre: Floats) -> float:
         """The mean of ln M/q where draws around a direction will be."""
-        directions = self.near(centre, 1)
-        return float((self.tilt(directions).log_m - self.log_density(directions)).sum()) / len(directions)
+        return float(self._worth(self.near(centre, 1)).mean())
+
+    def _worth(self, directions: Floats) -> Floats:
+        """ln M/q."""
+        return self.tilt(directions).log_m - self.log_density(directions)
 
     @cached_property
     def usual_worth(self) -> float:

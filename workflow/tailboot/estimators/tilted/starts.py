@@ -28,8 +28,8 @@ def first_starts(landscape: Landscape, events: int) -> tuple[Floats, int]:
         mixes = np.concatenate([mixes, outermost[None]])
     smooth = np.concatenate([features[:3], mixes @ features])
     if landscape.form.null.form.weighted:
-        by_group = np.outer(np.arange(len(law.base)) == 0, landscape.form.weights)
-        smooth = np.concatenate([smooth, law.at_sites(by_group)[None].astype(np.float32)])
+        total_weight = law.in_group(0, landscape.form.weights)
+        smooth = np.concatenate([smooth, total_weight[None].astype(np.float32)])
     rows = _missed_rows(landscape, events)
     observed = landscape.whole(law.observed[None], rough=True)[1]
     fields = np.concatenate([observed, landscape.slope[None], smooth, -smooth, rows, -rows])

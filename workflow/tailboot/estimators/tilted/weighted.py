@@ -32,7 +32,7 @@ def log_undefined_mass(form: SiteForm) -> float:
     for group in range(2 if weights.min() < 0 else 0):
         tilt, rates = _ladder(form, group, -weights)
         totals, squares = (
-            tilt.means @ _in_group(form, group, values) + law.base[group] @ values
+            tilt.means @ law.in_group(group, values) + law.base[group] @ values
             for values in (weights, weights**2)
         )
         wild = np.flatnonzero(totals <= 1.5 * np.sqrt(squares))
@@ -46,9 +46,10 @@ def log_overweight_mass(proposal: Proposal, threshold: float, log_limit: float, 
 
     It comes from real resamples in which one sample is starved of heavy events, or crowded with them.
     """
-    form, rng = proposal.form, stream.generator()
+    form = proposal.form
     if not form.null.form.weighted:
         return -math.inf
+    rng = stream.generator()
     tilts = Tilt(*map(np.concatenate, zip(*_probes(form, -proposal.log_mass), strict=True)))
     resamples, log_ratio = form.law.draw(tilts, _DRAWS, rng)
     hits = np.flatnonzero(np.isfinite(log_ratio) & (form.statistic(resamples, threshold) >= threshold))
@@ -72,12 +73,7 @@ def _probes(form: SiteForm, depth: float) -> Iterator[Tilt]:
 def _ladder(form: SiteForm, group: int, values: Floats) -> tuple[Tilt, Floats]:
     """Ever stronger tilts towards a large sum of these values in a group, and −ln of the chance of each."""
     law = form.law
-    field = law.centred(law.null_mean, _in_group(form, group, values).astype(np.float32))
+    field = law.centred(law.null_mean, law.in_group(group, values).astype(np.float32))
     field /= np.sqrt(law.covariance(law.null_mean, field, field)) + np.float32(1e-30)
     tilt = law.tilt(_STRENGTHS[:, None] * field)
     return tilt, np.vecdot(tilt.fields, tilt.means) - tilt.log_m
-
-
-def _in_group(form: SiteForm, group: int, values: Floats) -> Floats:
-    """The coefficients of z in a group's sum of these values of the points."""
-    return form.law.at_sites(np.outer(np.arange(len(form.law.base)) == group, values))

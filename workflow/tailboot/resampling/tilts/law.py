@@ -56,6 +56,10 @@ class Law(ABC):
         """From coefficients [group, point] of the counts to those of z."""
         return table[:, self.point].ravel()
 
+    def in_group(self, group: int, values: Floats) -> Floats:
+        """The coefficients of z in a group's sum of these values of the points."""
+        return self.at_sites(np.outer(np.arange(len(self.base)) == group, values))
+
     def variance(self, means: Floats) -> Floats:
         """The covariance of z maps x to `variance` times `centred` x."""
         return means
