@@ -197,6 +197,7 @@ def test_weights_fall_back_on_plain_draws(method, a):
     x, y = truth.copies(a), truth.copies(a[::-1])
     options = {"delta": 0.5, "weights": (1 + x[:, 0], 1 + y[:, 0])}
     result, exact = hurried(x, y, method=method, **options), energy_test(x, y, method="exact", **options)
+    assert result.method == method
     assert_brackets(result, exact.log10_pvalue)
     assert result.pvalue < 1.1 * exact.pvalue + 1e-3
 

@@ -108,7 +108,7 @@ def test_time_limit_gives_a_reason_and_no_wrong_number(rng, method, seconds):
     x, y = rng.normal(0, 0.1, (60, 2)), rng.normal(5, 0.1, (60, 2))
     result = energy_test(x, y, method=method, precision=0.001, max_seconds=seconds, rng=0)
     exact = math.log10(2 / math.comb(120, 60))
-    assert not result.converged
+    assert method in (result.method, "auto") and not result.converged
     assert result.warnings
     assert result.statistic == pytest.approx(truth.statistic(x, y, truth.gaussian(result.delta)))
     assert (

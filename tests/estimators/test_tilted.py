@@ -12,8 +12,8 @@ from benchmarks.continuous_cases import continuous_cases
 from benchmarks.exact_cases import exact_case
 from tailboot import InputError, energy_test, k_sample_test, tail_probability
 from tailboot.estimators.tilted import checks, sampler, sphere
-from tailboot.estimators.tilted.interface import FEW_EVENTS
 from tailboot.estimators.tilted.proposal import Proposal
+from tailboot.nulls.landscapes.interface import FEW_EVENTS
 from tailboot.resampling.tilts.splits import Splits
 
 CONTINUOUS = {name: case for name, *case in continuous_cases()}

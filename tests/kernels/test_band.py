@@ -66,6 +66,7 @@ def test_a_hit_far_from_every_control_is_one_split_of_all(storage, rng, batches,
     events[:70] += 12
     options = {"kernel": kernel, "method": "tilted", "rng": 0}
     (row,) = screen(events, np.arange(1270) < 70, control=False, strata=batch, **options).itertuples()
+    assert row.method == "tilted"
     splits = map(math.comb, np.bincount(batch).tolist(), np.bincount(batch[:70]).tolist())
     truth.assert_agrees(row, -sum(map(math.log10, splits)))
 

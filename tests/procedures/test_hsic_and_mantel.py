@@ -61,7 +61,8 @@ def test_few_rows_with_saturated_modes_are_right_or_flagged():
     test, exact = case_of("All permutations of 9 to 11 rows", 1002)
     runs = [run for seed in range(8) if (run := test(method="tilted", rng=seed)).converged]
     pulls = [(run.log10_pvalue - exact) / run.log10_pvalue_error for run in runs]
-    assert pulls and abs(sum(pulls)) < 3.5 * len(pulls) ** 0.5
+    assert {run.method for run in runs} == {"tilted"}
+    assert abs(sum(pulls)) < 3.5 * len(pulls) ** 0.5
 
 
 def test_a_blatant_dependence_is_still_tilted(rng):
@@ -72,7 +73,9 @@ def test_a_blatant_dependence_is_still_tilted(rng):
 
 def test_a_start_that_saturates_the_tilt_does_not_hide_the_modes():
     test, exact = case_of("Skewed continuous term", 2)
-    truth.assert_agrees(test(method="tilted", rng=2), exact)
+    result = test(method="tilted", rng=2)
+    assert result.method == "tilted"
+    truth.assert_agrees(result, exact)
 
 
 @pytest.mark.parametrize("method", ["exact", "plain", "chain"])
@@ -109,9 +112,9 @@ def test_a_factor_gives_the_same_statistic_and_tail_as_the_whole_kernel(rng):
 def test_more_pairs_than_whole_matrices_could_hold():
     table = [[4200, 3800], [3800, 4200]]
     x, y = np.divmod(np.repeat(range(4), np.ravel(table)), 2)
-    truth.assert_agrees(
-        hsic_test(x, y, method="tilted", precision=0.2, rng=0), math.log10(stats.fisher_exact(table).pvalue)
-    )
+    result = hsic_test(x, y, method="tilted", precision=0.2, rng=0)
+    assert result.method == "tilted"
+    truth.assert_agrees(result, math.log10(stats.fisher_exact(table).pvalue))
 
 
 def test_a_rough_factor_is_announced(rng):

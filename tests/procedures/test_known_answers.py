@@ -34,15 +34,19 @@ def test_exact_tails(a, b, null, t, tabulated):
 @pytest.mark.parametrize("method", ["auto", "plain", "tilted", "chain", "paper"])
 @pytest.mark.parametrize("pool", [[0.3] * 11 + [2.0], [0.3] * 12])
 def test_p_is_one_when_every_split_ties(method, pool):
-    assert energy_test(pool[:6], pool[6:], method=method, rng=0).pvalue == pytest.approx(1)
+    result = energy_test(pool[:6], pool[6:], method=method, rng=0)
+    assert result.method == {"auto": "exact", "tilted": "plain"}.get(
+        method, method
+    )  # The bulk needs no tilt.
+    assert result.pvalue == pytest.approx(1)
 
 
 @pytest.mark.parametrize("method", ["auto", "tilted", "chain"])
 def test_a_split_ties_with_its_mirror(method):
     x = np.arange(10) / 10
-    truth.assert_agrees(
-        energy_test(x, x + 5, delta=0.5, method=method, rng=0), math.log10(2 / math.comb(20, 10))
-    )
+    result = energy_test(x, x + 5, delta=0.5, method=method, rng=0)
+    assert result.method == ("exact" if method == "auto" else method)
+    truth.assert_agrees(result, math.log10(2 / math.comb(20, 10)))
 
 
 @pytest.mark.parametrize(("n", "m", "ways"), [(30, 30, 2), (15, 40, 1), (110, 110, 2)])

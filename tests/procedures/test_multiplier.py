@@ -149,6 +149,7 @@ def test_a_scan_against_every_choice_of_signs(rng):
         reached |= own.statistic + (np.vecdot(signs @ g, signs) - g.sum()) / 2 >= level - 1e-10
     assert scan.pvalue == pytest.approx(reached.mean())
     tilted = multiplier(x, y, w, v, delta=[0.3, 1, 3], method="tilted")
+    assert tilted.method == "tilted"
     assert abs(tilted.log10_pvalue - scan.log10_pvalue) <= 4 * tilted.log10_pvalue_error
 
 

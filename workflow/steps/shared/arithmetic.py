@@ -9,9 +9,9 @@ from typing import Any
 
 from tailboot.arrays import Floats
 from tailboot.estimators.estimate import Estimate
-from tailboot.estimators.tilted.siteform import SiteForm
 from tailboot.kernels.gram import FactoredGram
 from tailboot.nulls.forms.energy import EnergyNull
+from tailboot.nulls.landscapes.labels.form import SiteForm
 from tailboot.runtime.workers import Workers
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from tailboot.estimators.branching import STEP_SECONDS, TailCounter
 from tailboot.estimators.estimate import Estimate, TailCurve
 from tailboot.estimators.interface import Question
-from tailboot.estimators.plain import draw_many
 from tailboot.estimators.sizes import Sizes
 from tailboot.nulls.forms.choices import as_choices
 from tailboot.nulls.ties import MATTERS, near_tie_warning
+from tailboot.resampling.null import draw_many
 
 MOST_ITEMS = 3000  # Their pairs are held several times over, in 72 MB each.
 MOST_TAKEN = 64

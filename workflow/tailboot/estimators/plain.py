@@ -1,19 +1,17 @@
 """Ordinary resampling: count the draws that reach the observed T."""
 
-import contextlib
 import math
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import betaincinv
 
-from tailboot.arrays import Floats
 from tailboot.estimators.estimate import Estimate, Goal, TailCurve, bound
 from tailboot.estimators.interface import Estimator, Question
 from tailboot.estimators.sizes import Sizes, memory_refusal
-from tailboot.resampling.null import Drawable
+from tailboot.resampling.null import Drawable, draw_many
 from tailboot.runtime.streams import Stream
-from tailboot.runtime.workers import OutOfTime, Workers
+from tailboot.runtime.workers import Workers
 
 # The first round has the larger number if that makes a smoother curve in so many core-seconds.
 FEWEST_DRAWS, CURVE_DRAWS, CURVE_SECONDS = 64, 1000, 0.1
@@ -53,19 +51,6 @@ def draw_seconds(sizes: Sizes) -> float:
             )
         return (30 * sizes.events + work) * 1e-9
     return (10 * sizes.events + 0.12 * sizes.points * sizes.row) * 1e-9 * (1 + sizes.streamed)
-
-
-def draw_many(null: Drawable, count: int, stream: Stream, workers: Workers) -> Floats:
-    """Up to `count` independent values of T: fewer only if time runs out."""
-
-    def draw(start: int) -> Floats:
-        workers.check()
-        return null.draw(min(null.batch, count - start), stream.child(start))
-
-    parts: list[Floats] = [np.empty(0)]
-    with contextlib.suppress(OutOfTime):
-        parts.extend(workers.map(draw, range(0, count, null.batch)))
-    return np.concatenate(parts)
 
 
 def log_upper_limit(hits: int, draws: int) -> float:

@@ -71,7 +71,7 @@ class Cut:
         """Where one file has both 1.1 and 1.10, they are labels, and a cut that types one means that one."""
         column, value, wants_equal = comparison.column, comparison.value, comparison.test == "=="
         equal = holds == wants_equal
-        # A measurement that is cut to drop a filler, as by x!=-999, is not worth reading again as text.
+        # A measurement that is cut to drop a filler, as by x!=-999, need not be read again as text.
         if not equal.any() or (not wants_equal and len(np.unique(pieces[0][:_GLANCE])) > _GLANCE // 2):
             return holds
         cells = column.cells()

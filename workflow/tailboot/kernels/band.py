@@ -11,6 +11,7 @@ import numpy as np
 
 from tailboot.arrays import Floats, Ints
 from tailboot.events.pool import Pool
+from tailboot.kernels.band_sketch import BandSketch
 from tailboot.kernels.control import Control, Tile, checked
 from tailboot.kernels.factor import FactoredGram
 from tailboot.kernels.functions import self_values
@@ -24,8 +25,6 @@ from tailboot.runtime.workers import Workers
 
 LARGEST_GROUP = 3000
 _SHARPNESS = 1e4  # The null's spread must be this many tolerances, or the matrix needs conditioning.
-_OWN_LANDMARKS, _OWN_FEATURES = 256, 16
-_STANDING_OUT = 6  # Times the median eigenvalue. What unrelated events miss reaches three or four times that.
 
 
 class _BandSums(NamedTuple):
@@ -116,34 +115,12 @@ class BandGram:
 
     @cached_property
     def sketch(self) -> "BandGram | FactoredGram":
-        return self if self.control.is_held else self.sketch_of(np.arange(len(self.pool.points)))
+        return self if self.control.is_held else self.sketch_of(np.arange(len(self.pool.points))).factor
 
-    def sketch_of(self, points: Ints) -> FactoredGram:
-        """The control's features, and a few for the ways in which the group lies outside them."""
-        n, control, events = self.size, self.control, self._event[points].astype(np.int64)
-        shared, own = control.features(self._own), np.arange(0, n, 1 + (n - 1) // _OWN_LANDMARKS)
-        factor = control.own_features.take(events - n, axis=0, mode="clip")
-        factor[events < n] = shared[events[events < n]]
-        values, vectors = np.linalg.eigh(self._missed(own, shared[own]))
-        least = max(1e-4 * control.spread * len(own), _STANDING_OUT * float(np.median(values)) * (n > 32))
-        if len(kept := np.flatnonzero(values > least)[-_OWN_FEATURES:]):
-            amounts, targets = (vectors[:, kept] / np.sqrt(values[kept])).T, self.pool.points[points]
-            extra = kernel_sums(control.psi, self._own[own], amounts, targets, self.workers).T
-            extra -= np.outer(self._offsets[events], amounts.sum(axis=1)) + amounts @ self._offsets[own]
-            extra -= factor @ (amounts @ shared[own]).T.astype(np.float32)
-            factor = np.hstack([factor, extra], dtype=np.float32)
-        return FactoredGram(factor, self.workers)
-
-    def missed_in_group(self, points: Ints, sketch: FactoredGram) -> tuple[Ints, Floats]:
-        """Which of these points are the group's, and what their sketch lacks of K between two of those."""
-        own = np.flatnonzero(self._event[points] < self.size)
-        missed = self._missed(self._event[points[own]], sketch.single[own]).astype(np.float32)
-        np.fill_diagonal(missed, 0)
-        return own, missed
-
-    def _missed(self, events: Ints, features: Floats) -> Floats:
-        own, offsets = self._own[events], self._offsets[events]
-        return np.asarray(self.control.psi(own, own) - offsets - offsets[:, None] - features @ features.T)
+    def sketch_of(self, points: Ints) -> BandSketch:
+        """With a row for each of these points."""
+        events = self._event[points].astype(np.int64)
+        return BandSketch.of(self.control, self._own, self._offsets, events, self.workers)
 
     @cached_property
     def _offsets(self) -> Floats:

@@ -46,7 +46,7 @@ class Result:
     method : str
         How the tail was found. Where "auto" was asked for, this is the method that it chose.
     converged : bool
-        False if time ran out, a sampler is in doubt, or an approximation is outside the region where it
+        False if time ran out, a sampler fails its checks, or an approximation is outside the region where it
         holds.
     warnings : tuple of str
         Why the run did not converge, and any advice on the data or the design.

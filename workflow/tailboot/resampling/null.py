@@ -1,11 +1,15 @@
 """What a sampler needs of a null."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
 
 from tailboot.arrays import Floats, Ints
 from tailboot.resampling.scheme import Scheme
 from tailboot.runtime.streams import Stream
+from tailboot.runtime.workers import OutOfTime, Workers
 
 
 class Drawable(Protocol):
@@ -55,3 +59,16 @@ class Enumerable(Null, Protocol):
 
     def enumerate(self) -> Iterator[tuple[Floats, Floats]]:
         """The statistic and log-probability of every state, in batches."""
+
+
+def draw_many(null: Drawable, count: int, stream: Stream, workers: Workers) -> Floats:
+    """Up to `count` independent values of T: fewer only if time runs out."""
+
+    def draw(start: int) -> Floats:
+        workers.check()
+        return null.draw(min(null.batch, count - start), stream.child(start))
+
+    parts: list[Floats] = [np.empty(0)]
+    with contextlib.suppress(OutOfTime):
+        parts.extend(workers.map(draw, range(0, count, null.batch)))
+    return np.concatenate(parts)

@@ -23,7 +23,7 @@ from tailboot.estimators.bounds.groups import GroupsBound
 from tailboot.estimators.bounds.two_samples import BootstrapBound, PermutationBound
 from tailboot.estimators.estimate import Estimate
 from tailboot.estimators.interface import Question
-from tailboot.estimators.plain import Plain, draw_many, draw_seconds, log_lower_limit, log_upper_limit
+from tailboot.estimators.plain import Plain, draw_seconds, log_lower_limit, log_upper_limit
 from tailboot.estimators.sizes import Sizes
 from tailboot.kernels.functions import Kernel
 from tailboot.nulls.comparisons.adjusted import Adjusted, AdjustedGroups, AdjustedSamples
@@ -33,6 +33,7 @@ from tailboot.nulls.comparisons.two_samples import TwoSamples
 from tailboot.nulls.forms.energy import EnergyNull
 from tailboot.nulls.forms.form import scan_score
 from tailboot.nulls.pairings.null import PairingNull
+from tailboot.resampling.null import draw_many
 from tailboot.runtime.workers import OutOfTime, Workers
 
 PAIR_SECONDS, DRAW_SECONDS = 2.5, 0.5  # Core-seconds that may be spent after the time limit,

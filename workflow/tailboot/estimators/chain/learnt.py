@@ -20,9 +20,9 @@ from tailboot.estimators.chain.ladder import Climber, Ladder
 from tailboot.estimators.chain.tours import Batch, Tours, arrivals
 from tailboot.estimators.estimate import Estimate, Goal, TailCurve, bound
 from tailboot.estimators.interface import Estimator, Question
-from tailboot.estimators.plain import draw_many, log_upper_limit
+from tailboot.estimators.plain import log_upper_limit
 from tailboot.estimators.sizes import Sizes, memory_refusal
-from tailboot.resampling.null import Null
+from tailboot.resampling.null import Null, draw_many
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import OutOfTime, Workers
 

@@ -9,11 +9,11 @@ import numpy as np
 from tailboot.arrays import Floats
 from tailboot.estimators.estimate import Estimate, Goal, TailCurve, bound
 from tailboot.estimators.interface import Estimator, Question
-from tailboot.estimators.plain import draw_many, log_upper_limit
+from tailboot.estimators.plain import log_upper_limit
 from tailboot.estimators.recipe.density import chain_histogram, range_crossings
 from tailboot.estimators.recipe.fit import LONGEST_EXTENSION, fit_weight
 from tailboot.estimators.sizes import Sizes, memory_refusal
-from tailboot.resampling.null import Null
+from tailboot.resampling.null import Null, draw_many
 from tailboot.resampling.walk import Walker
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import OutOfTime, Workers

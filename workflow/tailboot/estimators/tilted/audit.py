@@ -13,6 +13,7 @@ from tailboot.resampling.tilts.law import Tilt
 from tailboot.runtime.streams import Stream
 
 _WEIGHED, _SUMMED, _PROBED = 3, 16, 6  # Draws for a mode's median weight, for its reach, and from a probe.
+_FEWEST_LOCAL = 3  # Modes around single events. Fewer are particular ones, and no sign of many more.
 _OWN_PULL = 0.4  # With this much of its field outside the features, no direction leads to a mode.
 
 
@@ -56,7 +57,7 @@ def log_local_mass(modes: Sequence[Mode]) -> float:
     Events are tried in order of promise, so the weakest quarter of these modes stands for the rest.
     """
     local = sorted((mode for mode in modes if mode.local and _unfeatured(mode)), key=lambda mode: mode.rate)
-    if len(local) < 3:
+    if len(local) < _FEWEST_LOCAL:
         return -math.inf
     mode = local[(3 * len(local)) // 4]
     change = np.maximum(mode.means - mode.landscape.law.null_mean, 0).astype(float)

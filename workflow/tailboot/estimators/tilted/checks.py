@@ -7,11 +7,11 @@ import numpy as np
 
 from tailboot.arrays import Floats
 from tailboot.estimators.tilted import audit
-from tailboot.estimators.tilted.interface import SampledForm, is_granular
 from tailboot.estimators.tilted.modes import Mode
 from tailboot.estimators.tilted.proposal import Proposal
 from tailboot.estimators.tilted.tail_walk import covered_share, walk_seconds, walk_tail
 from tailboot.estimators.tilted.tally import Measured, Tally
+from tailboot.nulls.landscapes.interface import SampledForm, is_granular
 from tailboot.runtime.lazy import cached_property
 from tailboot.runtime.streams import Stream
 
@@ -24,6 +24,8 @@ LARGE_MODE = 3.0  # In ln p. A mode within this of p would shift it by half the 
 # Of a run's total weight: the most that one resample may have, from a large mode and from any other.
 LARGE_SHARE, SMALL_SHARE = 0.04, 0.1
 LARGEST_TERM = 0.3  # Of the wanted error: what one direction or resample may add to p and be seen often.
+DRAWS_PER_TERM = 20  # About so many, times one plus their scatter, make an effective term.
+USUAL_PRECISION = 0.1  # The checks' limits were calibrated at this, and are not relaxed on either side of it.
 OVERSTATED = 1.0  # In ln p. If the pilot was this much too high, modes that seemed small may not be.
 FAR_BELOW, FAR_ABOVE = 2.5, 5.0  # The estimate's limits about the pilot's, which is nearly always within 1.5.
 WALK_SECONDS = 2.0  # The most that walks may be predicted to cost.
@@ -87,8 +89,8 @@ def review(
 
 
 def _log_total(proposal: Proposal, scatter: float, precision: float) -> float:
-    """About ln of a run's total weight. It makes some 20·(1 + scatter) draws for each effective term."""
-    return proposal.log_mass + math.log(20 * (1 + scatter) * max(precision**-2, 100))
+    """About ln of a run's total weight."""
+    return proposal.log_mass + math.log(DRAWS_PER_TERM * (1 + scatter) / min(precision, USUAL_PRECISION) ** 2)
 
 
 def review_again(
@@ -115,7 +117,9 @@ class StoppingRule:
 
     def fewest_directions(self, log_p: float) -> float:
         """With fewer, a mode that holds much of p might not be drawn at all."""
-        return math.exp(min(self._log_term - log_p, 50)) / (LARGEST_TERM * max(self._precision, 0.1))
+        return math.exp(min(self._log_term - log_p, 50)) / (
+            LARGEST_TERM * max(self._precision, USUAL_PRECISION)
+        )
 
     def judge(self) -> tuple[Measured, float]:
         """The estimate, and about how many times longer the run must be. It may stop at 1 or less."""

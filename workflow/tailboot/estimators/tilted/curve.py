@@ -15,6 +15,7 @@ from tailboot.runtime.streams import Stream
 Point = tuple[float, float, float]  # A threshold, ln p there, and its error.
 
 _STEP = 2.4  # The ratio of successive levels' heights above the null's mean, about 1.5 in sigma.
+_CLEARANCE = 1.2  # The lowest level's height, over that which the plain draws reach.
 _MOST_RUNGS, _DIRECTIONS, _FOLLOWED = 9, 64, 3  # Levels, the directions at each, and the modes followed down.
 _WINDOW, _REPEATS = 4.0, (4, 24)  # As in the main run but smaller, since errors of 20 to 50% will do.
 _ABOVE = 0.7  # In ln p. A second point this far above a level comes almost free.
@@ -49,7 +50,7 @@ def rung_points(
     form, leader = proposal.form, proposal.leader
     landscape, rise = leader.landscape, leader.level - leader.landscape.centre
     heights = rise / _STEP ** np.arange(1, 1 + _MOST_RUNGS)
-    heights = heights[heights > max(1.2 * (landscape.level(bottom) - landscape.centre), 1)]
+    heights = heights[heights > max(_CLEARANCE * (landscape.level(bottom) - landscape.centre), 1)]
     thresholds = [landscape.threshold(landscape.centre + height) for height in heights]
     if not thresholds:
         return [], 0

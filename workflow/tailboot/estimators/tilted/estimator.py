@@ -6,7 +6,8 @@ from tailboot.estimators.estimate import Estimate
 from tailboot.estimators.interface import Estimator, Question
 from tailboot.estimators.plain import draw_seconds
 from tailboot.estimators.sizes import Sizes, memory_refusal
-from tailboot.estimators.tilted.sampler import NAME, Tiltable, tilted_tail
+from tailboot.estimators.tilted.sampler import NAME, tilted_tail
+from tailboot.nulls.landscapes.registry import Tiltable
 from tailboot.nulls.pairings.null import PairingNull
 
 MOST_GROUPS = 16

@@ -12,17 +12,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tailboot.arrays import Floats
-from tailboot.estimators.tilted.interface import Landscape
 from tailboot.estimators.tilted.sphere import unit
+from tailboot.nulls.landscapes.interface import Landscape
 from tailboot.runtime.lazy import cached_property
 
 _STEPS, _MOST_ROUNDS = 4, 6  # Steps on the features between dear looks at the whole of T, and those looks.
 _OVERSTART = 1.3  # Of the strength that the Gaussian limit needs. Starting stronger keeps a narrow mode.
 _LOG_STEPS = -0.8, 0.5  # Limits on a step in ln strength. Too strong a field saturates, so it rises slowly.
 _LEAST_RISE, _LEAST_ELASTICITY = 0.05, 0.02  # Floors that keep that step defined where T is flat.
+_LEAST_AIM = 0.3, 0.5  # A step aims at least this share of the way to the level, and this many units of T up.
+_SATURATED = 300  # A field of this size at each site has long since fixed every label.
+_LEVEL, _CONSTANT = 1e-4, 1e-3  # The size of a gradient, and the share of a start, that are only rounding.
+_CREDITED = 2  # Spreads of T. A mode further above the level is given no lower a rate.
 _SAME_RATE, _SAME_LAW = (0.3, 0.002), (0.5, 0.01)  # Differences in nats too small to matter: a + b·rate.
 _FAR_BEHIND, _CATCHING_UP = 25.0, 5  # A mode is left if so many more rounds' gain would leave it this far.
-_PIECE = 400_000  # Sites of all the starts that one thread takes at once.
+_PIECE, _THREADED = (
+    400_000,
+    50_000,
+)  # Sites of the starts that a thread takes at once, and that repay threads.
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +72,7 @@ def find_modes(landscape: Landscape, level: float, broad: Floats, local: Floats 
     law = landscape.law
     fields = law.centred(law.null_mean, broad if local is None else np.concatenate([broad, local]))
     sizes, strength = law.size(fields), _OVERSTART * np.sqrt(max(level - landscape.centre, 1.0))
-    # A field that is the same for every resample leaves only rounding.
-    usable = np.flatnonzero(sizes > 1e-3 * np.sqrt(np.vecdot(fields * law.null_variance, fields)) + 1e-9)
+    usable = np.flatnonzero(sizes > _CONSTANT * np.sqrt(np.vecdot(fields * law.null_variance, fields)) + 1e-9)
     found = climb(landscape, fields[usable] * np.asarray(strength / sizes[usable, None], np.float32), level)
     found = [replace(m, local=bool(row >= len(broad))) for m, row in zip(found, usable, strict=True)]
     moving = distinct(found)
@@ -113,8 +119,8 @@ def climb(landscape: Landscape, fields: Floats, levels: Floats | float, rough: b
         return _follow(landscape, fields[rows], means[rows], values[rows], gradients[rows], level[rows])
 
     # Work that repays threads is cut into an even number of pieces, even where one could hold it.
-    work = fields.size / _PIECE
-    count = math.ceil(len(fields) / (2 * math.ceil(work / 2) if work > 1 / 8 else 1))
+    pieces = 2 * math.ceil(fields.size / (2 * _PIECE)) if fields.size > _THREADED else 1
+    count = math.ceil(len(fields) / pieces)
     return list(itertools.chain(*landscape.workers.map(follow, range(0, len(fields), count))))
 
 
@@ -135,11 +141,11 @@ def _follow(
         if step == _STEPS:
             break
         # Stopping 1/2θ short of the level keeps the field finite at the largest possible T.
-        wanted = np.maximum(np.maximum(height - 0.5 * size / strength, 0.3 * height), 0.5)
+        wanted = np.maximum(height - 0.5 * size / strength, np.maximum(_LEAST_AIM[0] * height, _LEAST_AIM[1]))
         rise = np.maximum(value - landscape.centre, _LEAST_RISE * wanted)
         elasticity = np.maximum(law.covariance(mean, gradient, field) / (rise * divisor), _LEAST_ELASTICITY)
         change = np.clip(np.log(wanted / rise) / elasticity, *_LOG_STEPS)
-        strength = np.minimum(strength * np.exp(change), 300 * np.sqrt(law.sites))  # Long since saturated.
+        strength = np.minimum(strength * np.exp(change), _SATURATED * np.sqrt(law.sites))
         field = gradient * (strength / size).astype(np.float32)[:, None]
         _, _, mean, log_m = law.tilt(field)
         featured, gradient = landscape.featured(mean)
@@ -152,7 +158,7 @@ def _follow(
     spread = np.sqrt(np.maximum(law.covariance(mean, gradient, gradient), 1e-12))
     # A law that has no variance left cannot close the gap.
     entropy, beyond = np.vecdot(field, mean) - log_m, np.maximum(gap - np.minimum(1 / theta, spread), 0)
-    rate = entropy + theta * np.maximum(gap, -2 * spread) + (beyond / spread) ** 2 / 2
-    rate = np.where(size < 1e-4, np.inf, np.maximum(rate, entropy / 2))  # A level T leads nowhere.
+    rate = entropy + theta * np.maximum(gap, -_CREDITED * spread) + (beyond / spread) ** 2 / 2
+    rate = np.where(size < _LEVEL, np.inf, np.maximum(rate, entropy / 2))
     numbers = np.column_stack([level, offset, theta, spread, rate, -gap / (spread + 1 / theta)]).tolist()
     return [Mode(landscape, field[row], mean[row], residual[row], *own) for row, own in enumerate(numbers)]

@@ -11,15 +11,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tailboot.arrays import Floats, Ints
-from tailboot.estimators.tilted.interface import SampledForm, is_granular
 from tailboot.estimators.tilted.modes import Mode
 from tailboot.estimators.tilted.shell import Draws, Shell, defensive_shares
+from tailboot.nulls.landscapes.interface import SampledForm, is_granular
 from tailboot.runtime.lazy import cached_property
 from tailboot.runtime.streams import Stream
 
 _MOST_SHELLS, _MOST_CAPS = 12, 32  # For each landscape, and for each shell. Every draw is weighed by all.
 _MISMATCH = 0.6  # The variance in ln weight that a mode may suffer from sharing another's shell.
 _UNLIKE_THETA = 0.4  # In ln θ. A saturated law hides any change of field, so this counts as a mismatch of 1.
+_LEAST_ERROR = 0.3  # In ln p. So does an error in a mode's predicted T of this, beyond twice the noise.
+# The time spent on draws that seem far short, over that on drawing them: if few events can decide T, and if
+# not.
+_RECHECKING, _LEAST_SURVIVAL = (0.25, 0.04), 0.0025
 _HEAVIER = 0.8  # In ln weight. A direction that is this much heavier than usual needs a cap of its own.
 # Numbers in an array: few enough to stay in cache, but with rows enough for a quick matrix product.
 _PIECE, _LARGEST_PIECE, _QUICK_ROWS = 400_000, 4_000_000, 48
@@ -50,8 +54,9 @@ class Proposal:
 
     @cached_property
     def least_survival(self) -> float:
-        """Of a draw that seems far short, yet may hit. Summing those adds a fixed share to the cost."""
-        return float(np.clip((0.25 if is_granular(self.form) else 0.04) / self.form.sum_cost, 0.0025, 1))
+        """Of a draw that seems far short, yet may hit."""
+        share = _RECHECKING[not is_granular(self.form)]
+        return float(np.clip(share / self.form.sum_cost, _LEAST_SURVIVAL, 1))
 
     def with_mass(self, log_mass: float) -> "Proposal":
         """The same draws, with a better idea of ln p."""
@@ -118,7 +123,7 @@ def _mismatch(shell: Shell, own: Shell, mode: Mode) -> float:
     # A shell that predicts too low a T for the mode would lose its draws to the roulette.
     error = shell.offset - own.offset + float((shell.residual - own.residual) @ mode.means)
     unlike = (math.log(shell.theta / own.theta) / _UNLIKE_THETA) ** 4
-    unlike += (error / (2 * shell.noise + 0.3 / own.theta)) ** 2
+    unlike += (error / (2 * shell.noise + _LEAST_ERROR / own.theta)) ** 2
     return float(mode.landscape.law.covariance(mode.means, change, change)) + unlike
 
 

@@ -18,21 +18,16 @@ from tailboot.estimators.estimate import Estimate, Goal, bound
 from tailboot.estimators.plain import plain_tail
 from tailboot.estimators.tilted import checks
 from tailboot.estimators.tilted.curve import Point, bulk_points, curve_of, rung_points, tally_points
-from tailboot.estimators.tilted.interface import Landscape, SampledForm
 from tailboot.estimators.tilted.modes import Mode, find_modes
-from tailboot.estimators.tilted.pairings.form import PairingForm
 from tailboot.estimators.tilted.proposal import Proposal
 from tailboot.estimators.tilted.shell import MARGIN
-from tailboot.estimators.tilted.siteform import SiteForm
 from tailboot.estimators.tilted.tally import Measured, Roulette, Tally, summing_rate
 from tailboot.estimators.tilted.tuning import tune
-from tailboot.nulls.forms.energy import EnergyNull
-from tailboot.nulls.pairings.null import PairingNull
+from tailboot.nulls.landscapes.interface import Landscape, SampledForm
+from tailboot.nulls.landscapes.registry import Tiltable, sampled_form
 from tailboot.runtime.lazy import cached_property
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import OutOfTime, Workers
-
-Tiltable = EnergyNull | PairingNull
 
 NAME = "tilted"
 BULK_DRAWS, BULK_HITS, BULK_DEPTH = 64, 4, 4.0  # With this many hits, or at this −ln p, no tilt is needed.
@@ -42,10 +37,18 @@ _LEFT_OUT, _UNTUNED = 0.01, 2.0  # A shell needs this share of the error; before
 _KEEPING = 3.0  # The roulette then adds about a tenth to the variance.
 _REPEATS = 6, 32  # Limits on the draws from a direction, of which about two should land near the level.
 _FIRST, _PATIENCE = 0.35, 12  # Of a run's planned length: its first batch, and the most that it may take.
+_PER_TERM, _PER_MISS = (
+    5,
+    6,
+)  # Directions for an effective term: for their own weights, and where few draws hit.
 _OVERSHOOT, _MOST_GROWTH = 1.2, 3  # Aiming past the need saves batches, but a noisy need is not trusted far.
 _BATCH, _BATCH_SITES = (256, 20_000), 2e8  # Limits on the directions, and their sites, held at once.
 _ABOVE, _AIM = 4.0, 2.2  # In ln p: the window measured above a threshold, and where a wanted depth is in it.
 _MOVES, _BLIND_MOVES = 10, 6  # Of that threshold: in all, and on the modes' word alone.
+_PROMISING, _CLOSE_ENOUGH = (
+    0.5,
+    0.9,
+)  # In ln p from the aim: to measure there, and to keep the window over it.
 
 
 def tilted_tail(null: Tiltable, goal: Goal, stream: Stream, workers: Workers) -> Estimate:
@@ -64,9 +67,7 @@ class TiltedRun:
 
     @cached_property
     def _form(self) -> SampledForm:
-        if isinstance(self._null, PairingNull):
-            return PairingForm(self._null, self._threshold, self._workers)
-        return SiteForm(self._null, self._workers)
+        return sampled_form(self._null, self._threshold, self._workers)
 
     @cached_property
     def _landscapes(self) -> Sequence[Landscape]:
@@ -150,8 +151,8 @@ class TiltedRun:
         plan = Roulette(int(np.clip(2 * scatter, *_REPEATS)), _KEEPING, summing, window / scatter, margin)
         tally = self._tally = Tally(proposal, plan, self._threshold, stream)
         rule = checks.StoppingRule(tally, self._goal.precision, log_term)
-        # An effective term takes about five directions for their own weights, and more if few draws hit.
-        planned = max(self._goal.precision**-2, checks.FEWEST_TERMS) * (5 + 6 * scatter / plan.repeats)
+        terms = max(self._goal.precision**-2, checks.FEWEST_TERMS)
+        planned = terms * (_PER_TERM + _PER_MISS * scatter / plan.repeats)
         wanted = max(_FIRST * planned, rule.fewest_directions(proposal.log_mass))
         at_once = float(np.clip(_BATCH_SITES / self._form.law.width / (1 + window), *_BATCH))
         most = _PATIENCE * planned if wanted <= _PATIENCE * planned else 0
@@ -178,9 +179,9 @@ class TiltedRun:
             log_p, rise = proposal.log_mass, level - landscape.centre
             if move >= _BLIND_MOVES and abs(log_p - wanted) > checks.FAR_ABOVE:
                 break
-            if abs(log_p - wanted) < 0.5 or move >= _BLIND_MOVES:
+            if abs(log_p - wanted) < _PROMISING or move >= _BLIND_MOVES:
                 measured = self._measure(proposal, _ABOVE)
-                if abs((log_p := measured.log_p) - wanted) < 0.9:
+                if abs((log_p := measured.log_p) - wanted) < _CLOSE_ENOUGH:
                     return self._finish(measured, np.linspace(0, _ABOVE, 13))
             level += float(np.clip((log_p - wanted) / proposal.leader.theta, -0.5 * rise, rise))
         raise checks.NotConverged("the tail could not be followed that far")

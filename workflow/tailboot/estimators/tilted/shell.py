@@ -17,10 +17,10 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from tailboot.arrays import Floats
-from tailboot.estimators.tilted.interface import Landscape
 from tailboot.estimators.tilted.modes import Mode, log_hit_share
 from tailboot.estimators.tilted.sphere import Cap, draw_around, log_densities, log_mean_exp, unit
 from tailboot.kernels.sparse import is_sparse, sparse_product, sparse_rows
+from tailboot.nulls.landscapes.interface import Landscape
 from tailboot.resampling.tilts.law import Tilt
 from tailboot.resampling.tilts.rare import Ones
 from tailboot.runtime.lazy import cached_property
@@ -30,7 +30,12 @@ LEAST_NOISE = 0.05  # Over θ. A prediction is never taken to be exact.
 _DEFENSIVE, _FLATTENING = 0.25, 0.3  # Masses are rough, so this share of draws follows this power of them.
 _PAIRS = 4  # Of directions, over which M is averaged around a cap's centre.
 _SPARSE = 0.01  # The share of filled sites up to which picking them out beats a matrix product.
-_FACTORS = 1 - np.geomspace(0.95, 1e-3, 48)
+_FACTORS = 1 - np.geomspace(0.95, 1e-3, 48)  # By which θ may be weakened.
+_LEAST_RADIUS = 0.01  # Of the null's mean |S|². Where the linear term reaches the level, none would be left.
+_DAMPING = (
+    0.6  # It keeps the variance of ρ·g along a feature below the Gaussian limit's, which can be infinite.
+)
+_FURTHEST_ASIDE = 0.9  # The squared sine of a typical direction's angle to its centre.
 
 
 class Draws(NamedTuple):
@@ -68,7 +73,7 @@ class Shell:
     def around(cls, mode: Mode) -> "Shell":
         landscape, offset, linear = mode.landscape, mode.offset, float(mode.residual @ mode.means)
         values = landscape.eigenvalues
-        radius = math.sqrt(max(mode.level - offset - linear, 0.01 * values.sum(), 1e-6))
+        radius = math.sqrt(max(mode.level - offset - linear, _LEAST_RADIUS * values.sum(), 1e-6))
         # The directions' scatter raises T too, so θ is weakened by the factor that the Gaussian limit gives.
         rises = (values / (1 - np.outer(_FACTORS, values))).sum(axis=1) - values.sum()
         theta = mode.theta * float(np.interp(mode.level - landscape.centre, rises, _FACTORS))
@@ -156,17 +161,12 @@ class Shell:
         tilt = self.tilt(typical)
         # M's curvature, averaged over where the draws will be.
         means, variance = tilt.means.mean(axis=0), law.variance(tilt.means).mean(axis=0)
-        scattered, identity = (
-            law.centred(means, features) * np.sqrt(np.maximum(variance, 0)),
-            np.eye(len(centre)),
-        )
+        scattered = law.centred(means, features) * np.sqrt(np.maximum(variance, 0))
+        identity, radial = np.eye(len(centre)), np.outer(centre, centre)
         bend = self.rho * float(features @ means @ centre / (typical[0] @ centre)) * identity
         bend -= self.rho**2 * (scattered @ scattered.T).astype(float)
         # The centre is marked by a curvature below all others, so that it comes out as the first axis.
-        tangent, mark = (
-            identity - np.outer(centre, centre),
-            (np.abs(bend).sum() + 1) * np.outer(centre, centre),
-        )
+        tangent, mark = identity - radial, (np.abs(bend).sum() + 1) * radial
         curvatures, axes = np.linalg.eigh(tangent @ bend @ tangent - mark)
         curvatures = np.maximum(curvatures, 0)
         cap = Cap.of(centre, axes, curvatures)
@@ -177,11 +177,10 @@ class Shell:
 
     def near(self, centre: Floats, pairs: int) -> Floats:
         """Opposite pairs of directions, as far from the centre as draws will be."""
-        # The variance of ρ·g along each feature is kept below the Gaussian limit's, which can be infinite.
-        variance = 2 * self.theta / (1 - 0.6 * min(1, 2 * self.theta) * self.landscape.eigenvalues)
+        variance = 2 * self.theta / (1 - _DAMPING * min(1, 2 * self.theta) * self.landscape.eigenvalues)
         noise = np.random.default_rng(0).standard_normal((pairs, self.dimension)) * np.sqrt(variance)
         noise = unit(noise - (noise @ centre)[:, None] * centre)
-        aside = min(float(variance @ (1 - centre**2)) / self.rho**2, 0.9)
+        aside = min(float(variance @ (1 - centre**2)) / self.rho**2, _FURTHEST_ASIDE)
         return np.asarray(math.sqrt(1 - aside) * centre + math.sqrt(aside) * np.concatenate([noise, -noise]))
 
     @cached_property

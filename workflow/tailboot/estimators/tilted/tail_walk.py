@@ -15,8 +15,8 @@ import numpy as np
 from tailboot.arrays import Floats
 from tailboot.estimators.chain.ladder import Climber
 from tailboot.estimators.estimate import Goal
-from tailboot.estimators.tilted.interface import SampledForm
 from tailboot.estimators.tilted.tally import EXAMPLES, Tally
+from tailboot.nulls.landscapes.interface import SampledForm
 from tailboot.resampling.walk import Walker
 from tailboot.resampling.weight import Weight
 
@@ -60,11 +60,9 @@ def walk_tail(tally: Tally) -> Floats:
         move, power, visited = form.null.scheme.move_of_size(1), gait.power, [orders[index]]
         for _ in range(_RECORDS):
             form.workers.check()
+            weight = wall._replace(log_f=power * wall.log_f)
             for _ in range(gait.patience):
-                if (
-                    walker.advance(wall._replace(log_f=power * wall.log_f), move, 1, gait.stride).t[0]
-                    >= threshold
-                ):
+                if walker.advance(weight, move, 1, gait.stride).t[0] >= threshold:
                     break
             else:  # The reverse of a long excursion is as long, so refusing both keeps the distribution.
                 walker.place(visited[-1])

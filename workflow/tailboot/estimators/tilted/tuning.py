@@ -16,7 +16,14 @@ from tailboot.runtime.streams import Stream
 
 # For each shell: directions weighed, those drawn from, the draws from each, and the draws whose T is summed.
 DIRECTIONS, CHOSEN, REPEATS, SUMMED = 160, 24, 3, 16
-_FEWEST_DIRECTIONS = 64  # For a shell with a small share.
+_FEWEST_DIRECTIONS, _LARGE_SHARE = 64, 1 / 3  # A shell gets fewer directions as its share falls below this.
+_MOST_FAVOURED, _MOST_COUNTED = (
+    3,
+    2,
+)  # Limits on a direction's ln weight and weight, so that none crowds others out.
+_OWNED = -1  # A draw whose ln share is above this belongs to its shell, and shows how that prediction errs.
+_FEWEST_ERRORS = 4  # To measure their scatter.
+_WIDEST = 4  # T's variance over that among one direction's draws. More comes from directions to other modes.
 _NOTABLE_LACK = 0.5  # In ln M. Less is lost in the pilot's own scatter.
 _NOISE_FACTOR = 1.2  # So few sums may understate the noise.
 
@@ -39,8 +46,7 @@ def tune(proposal: Proposal, window: float, stream: Stream) -> tuple[Proposal, i
     drawn_by = np.repeat(indices, [len(pilot.chance) for pilot in pilots])
     firsts = Draws(*map(np.concatenate, zip(*(pilot.firsts for pilot in pilots), strict=True)))
     log_shares = proposal.shared(drawn_by, firsts, stream.child("shares"), pilot=True)[0]
-    # The draws that belong most to a shell show best how its prediction errs.
-    ranked = np.argsort(-np.minimum(log_shares, -1), kind="stable")
+    ranked = np.argsort(-np.minimum(log_shares, _OWNED), kind="stable")
     ranked = ranked[np.isfinite(firsts.log_weight[ranked])]
     summed = [ranked[drawn_by[ranked] == index][:SUMMED] for index in indices]
     values, shells = np.zeros(len(drawn_by)), []
@@ -60,14 +66,14 @@ def tune(proposal: Proposal, window: float, stream: Stream) -> tuple[Proposal, i
 def _pilot(proposal: Proposal, index: int, stream: Stream) -> _Pilot:
     shell, rng, workers = proposal.shells[index], stream.generator(), proposal.form.workers
     workers.check()
-    count = int(np.clip(3 * DIRECTIONS * proposal.shares[index], _FEWEST_DIRECTIONS, DIRECTIONS))
+    count = int(np.clip(DIRECTIONS * proposal.shares[index] / _LARGE_SHARE, _FEWEST_DIRECTIONS, DIRECTIONS))
     directions = rng.permutation(shell.directions(count, rng))
     parts = np.array_split(directions, -(-count // proposal.piece))
     log_weight = np.concatenate(list(workers.map(shell.log_weights, parts)))
     cutoff = float(np.quantile(log_weight, CUTOFF_QUANTILE))
-    # Systematic sampling in proportion to weight, in which a few heavy directions cannot crowd out the rest.
-    chance = np.exp(np.minimum(log_weight - cutoff, 3))
-    chance = np.minimum(chance * CHOSEN / np.minimum(chance, 2).sum(), 1)
+    # Systematic sampling in proportion to weight.
+    chance = np.exp(np.minimum(log_weight - cutoff, _MOST_FAVOURED))
+    chance = np.minimum(chance * CHOSEN / np.minimum(chance, _MOST_COUNTED).sum(), 1)
     chosen = np.flatnonzero(np.diff(np.floor(np.cumsum(np.r_[rng.random(), chance]))))
 
     def draw(rows: Ints) -> tuple[Floats, ...]:
@@ -84,14 +90,13 @@ def _pilot(proposal: Proposal, index: int, stream: Stream) -> _Pilot:
 
 def _adjusted(shell: Shell, pilot: _Pilot, log_shares: Floats, errors: Floats) -> Shell:
     shift, least = float(np.median(errors)) if len(errors) else 0.0, LEAST_NOISE / shell.theta
-    noise = float(np.sqrt(np.mean((errors - shift) ** 2))) if len(errors) > 3 else shell.noise
+    noise = float(np.sqrt(np.mean((errors - shift) ** 2))) if len(errors) >= _FEWEST_ERRORS else shell.noise
     alive, excess = np.isfinite(pilot.predicted), np.nan_to_num(pilot.predicted + shift - shell.level)
     log_weight = pilot.log_weight + log_shares
     # No single direction may decide the spread.
     votes = (np.exp(np.clip(log_weight, -50, 1)) / pilot.chance)[:, None] * (alive + 1e-9)
     among = np.average((excess - np.average(excess, weights=votes)) ** 2, weights=votes)
-    # Directions towards another mode would widen it, but not that among a direction's own draws.
-    spread = math.sqrt(min(among, 4 * excess.var(axis=1, ddof=1).mean()) + noise**2) + least
+    spread = math.sqrt(min(among, _WIDEST * excess.var(axis=1, ddof=1).mean()) + noise**2) + least
     shell = replace(shell, offset=shell.offset + shift, noise=_NOISE_FACTOR * noise + least, spread=spread)
     # The mass at the level, by a kernel estimate, which is far less noisy than counting weighted hits.
     nearness = (np.exp(-np.minimum((excess / spread) ** 2, 50)) * alive).mean(axis=1) + 1e-30
@@ -111,5 +116,7 @@ def _adjusted(shell: Shell, pilot: _Pilot, log_shares: Floats, errors: Floats) -
 def _log_m_lack(draws: Draws) -> float:
     """A weight is exact and a density uses the rough M, so their product shows its error where they agree."""
     errors = (draws.log_weight + draws.log_density)[np.isfinite(draws.log_weight)]
-    low, middle, high = np.quantile(errors, [0.25, 0.5, 0.75]) if len(errors) > 3 else np.zeros(3)
+    low, middle, high = (
+        np.quantile(errors, [0.25, 0.5, 0.75]) if len(errors) >= _FEWEST_ERRORS else np.zeros(3)
+    )
     return float(middle) if abs(middle) > max(high - low, _NOTABLE_LACK) else 0.0

@@ -14,14 +14,16 @@ from tailboot.estimators.estimate import Estimate
 from tailboot.estimators.exact import Exact
 from tailboot.estimators.interface import Estimator, Question
 from tailboot.estimators.limits.spectral import Spectral
-from tailboot.estimators.plain import Plain, draw_many, draw_seconds
+from tailboot.estimators.plain import Plain, draw_seconds
 from tailboot.estimators.registry import ESTIMATORS
 from tailboot.estimators.sizes import Sizes
 from tailboot.estimators.tilted.estimator import Tilted
-from tailboot.estimators.tilted.interface import FEW_EVENTS
-from tailboot.estimators.tilted.sampler import BULK_DRAWS, BULK_HITS, Tiltable, TiltedRun
+from tailboot.estimators.tilted.sampler import BULK_DRAWS, BULK_HITS, TiltedRun
+from tailboot.nulls.landscapes.interface import FEW_EVENTS
+from tailboot.nulls.landscapes.registry import Tiltable
 from tailboot.nulls.pairings.null import PairingNull
 from tailboot.nulls.statistics.null import StatisticNull
+from tailboot.resampling.null import draw_many
 
 # Predicted core-seconds below which "auto" enumerates or counts,
 INSTANT = 1.0
@@ -66,7 +68,7 @@ def answer(method: str, question: Question) -> Estimate:
 
 
 def _automatic(question: Question) -> Estimate:
-    """Enumerate if that is instant. Else resample, unless the pool is so large that a limit must serve."""
+    """Enumerate if that is instant. Else resample, unless the pool is so large that only a limit will do."""
     if EXACT.seconds(question, 0) <= INSTANT:
         return EXACT.run(question)
     tilts = not (TILTED.refusal(question) or _pairs_few_rows(question))

@@ -7,8 +7,8 @@ import numpy as np
 
 from tailboot.estimators.estimate import Estimate
 from tailboot.estimators.interface import Question
-from tailboot.estimators.plain import draw_many
 from tailboot.nulls.ties import MATTERS, near_tie_warning, width_of
+from tailboot.resampling.null import draw_many
 
 
 def with_near_ties(estimate: Estimate, question: Question) -> Estimate:

@@ -6,10 +6,10 @@ from functools import partial
 from itertools import groupby
 
 from tailboot.arrays import Floats
-from tailboot.estimators.tilted.interface import FEW_EVENTS
 from tailboot.kernels.band import LARGEST_GROUP
 from tailboot.kernels.clustered import by_cluster
 from tailboot.nulls.comparisons.two_samples import TwoSamples
+from tailboot.nulls.landscapes.interface import FEW_EVENTS
 from tailboot.procedures.running.controls import shared_control
 from tailboot.procedures.running.kernel_test import comparison_of
 from tailboot.procedures.running.options import KernelOptions

@@ -123,6 +123,8 @@ class Relabelling(LabelLaw):
     def _groups_in(self, order: Ints) -> Ints:
         """Of each unit."""
         scheme, groups = self.scheme, np.empty_like(self.scheme.group)
+        if np.array_equal(order, scheme.pool):
+            return scheme.group[self.slot]
         groups[np.lexsort((scheme.pool, scheme.stratum))] = scheme.group[np.lexsort((order, scheme.stratum))]
         return groups[self.slot]
 

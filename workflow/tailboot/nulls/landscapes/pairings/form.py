@@ -3,11 +3,11 @@
 import numpy as np
 
 from tailboot.arrays import Floats
-from tailboot.estimators.plain import draw_many
-from tailboot.estimators.tilted.pairings.landscape import PairingLandscape
-from tailboot.estimators.tilted.weighted import EventWeights
 from tailboot.kernels.pieces import cut
+from tailboot.nulls.landscapes.pairings.landscape import PairingLandscape
+from tailboot.nulls.landscapes.weighted import EventWeights
 from tailboot.nulls.pairings.null import PairingNull
+from tailboot.resampling.null import draw_many
 from tailboot.resampling.tilts.law import Resamples
 from tailboot.resampling.tilts.tables import Tables
 from tailboot.runtime.lazy import cached_property

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from tailboot.arrays import Floats, Ints
-from tailboot.estimators.tilted.landscape import KernelLandscape
-from tailboot.estimators.tilted.meanfield import MeanField
-from tailboot.estimators.tilted.weighted import EventWeights
 from tailboot.kernels.pieces import cut
 from tailboot.nulls.forms.batches import statistic_of_terms
 from tailboot.nulls.forms.energy import EnergyNull
 from tailboot.nulls.forms.form import kernel_statistic
 from tailboot.nulls.forms.subsets import SubsetNull
+from tailboot.nulls.landscapes.labels.landscape import KernelLandscape
+from tailboot.nulls.landscapes.labels.meanfield import MeanField
+from tailboot.nulls.landscapes.weighted import EventWeights
 from tailboot.resampling.tilts.law import Resamples
 from tailboot.resampling.tilts.splits import Splits
 from tailboot.runtime.lazy import cached_property

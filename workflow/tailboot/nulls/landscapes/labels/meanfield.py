@@ -6,11 +6,12 @@ import numpy as np
 
 from tailboot.arrays import Floats, Ints
 from tailboot.kernels.band import BandGram
+from tailboot.kernels.band_sketch import BandSketch
 from tailboot.kernels.gram import DenseGram, FactoredGram, Gram
 from tailboot.runtime.lazy import cached_property
 
 if TYPE_CHECKING:
-    from tailboot.estimators.tilted.siteform import SiteForm
+    from tailboot.nulls.landscapes.labels.form import SiteForm
 
 _FEW_STRATA = 16  # For more, a product with the whole kernel for each costs more than their own blocks.
 _LEADING = 0.02  # Of the largest block's curvature. Smaller ones hardly steer the draws.
@@ -26,11 +27,12 @@ class MeanField:
         centre, slope, by_block = self._expand(self.law.null_mean[None])
         self.centre, self.slope = float(centre[0]), slope[0]
         amplitudes = self._leading_amplitudes(by_block[0])
-        if isinstance(self._gram, BandGram):
-            size = self._gram.control.spread
+        self._by_site: BandSketch | None = None
+        if isinstance(gram := self._gram, BandGram):
+            size = gram.control.spread
+            self._by_site = None if gram.control.is_held else gram.sketch_of(self.law.point)
         else:
-            sketch = self._gram.sketch
-            size = np.abs(sketch.rows[:16] if isinstance(sketch, DenseGram) else sketch.diagonal).max()
+            size = np.abs(gram.rows[:16] if isinstance(gram, DenseGram) else gram.sketch.diagonal).max()
         # `curve` is divided by this, which keeps it within single precision's range.
         self.scale = float(max(np.abs(amplitudes).max(initial=0) ** 2 * size, 1e-290))
         self._amplitudes = np.asarray(amplitudes / np.sqrt(self.scale), np.float32)
@@ -47,39 +49,19 @@ class MeanField:
     def sketched(self) -> bool:
         return self._by_site is not None or self._gram.sketch is not self._gram
 
-    @cached_property
-    def _by_site(self) -> FactoredGram | None:
-        """A band cannot afford products with the whole kernel, so a sketch with a row a site stands in."""
-        if isinstance(self._gram, BandGram) and not self._gram.control.is_held:
-            return self._gram.sketch_of(self.law.point)
-        return None
-
-    @cached_property
-    def _missed_in_group(self) -> tuple[Ints, Floats]:
-        """The tail of a group that lies apart is its own events, so their pairs must be exact."""
-        assert isinstance(self._gram, BandGram) and self._by_site
-        return self._gram.missed_in_group(self.law.point, self._by_site)
-
     def curve(self, changes: Floats, rough: bool = False) -> Floats:
         """Half of T's second derivative, applied to changes of z, over `scale`. If `rough`, by a sketch."""
         gram = self._by_site or (self._gram.sketch if rough else self._gram)
-        if not isinstance(gram, FactoredGram) or changes.size < _SHARED_OUT:
+        if not isinstance(gram, FactoredGram | BandSketch) or changes.size < _SHARED_OUT:
             return self._curve(changes, gram)
         # A factor's products are quick, so threads share the passes around them too.
         parts = np.array_split(changes, min(2 * -(-len(changes) // 64), len(changes)))
         return np.concatenate(list(self.form.workers.map(lambda part: self._curve(part, gram), parts)))
 
-    def _curve(self, changes: Floats, gram: Gram) -> Floats:
-        law, form, result = self.law, self.form, np.zeros_like(changes)
-        pairs = self._self_pairs
-        if gram is self._by_site:
-            own, missed = self._missed_in_group
-            for amplitude in self._amplitudes:
-                amounts = changes * amplitude
-                pull = gram.apply(amounts) - amounts * gram.diagonal.astype(np.float32)
-                pull[:, own] += amounts[:, own] @ missed
-                result += pull * amplitude
-            return result
+    def _curve(self, changes: Floats, gram: Gram | BandSketch) -> Floats:
+        law, form, result, pairs = self.law, self.form, np.zeros_like(changes), self._self_pairs
+        if isinstance(gram, BandSketch):
+            return sum((gram.pulls(changes * own) * own for own in self._amplitudes), result)
         if gram is not self._gram:  # It lacks part of each event's pairing with itself.
             pairs = np.maximum(pairs - (self._gram.diagonal - gram.diagonal)[law.site_point], 0)
         for amplitude in self._amplitudes:

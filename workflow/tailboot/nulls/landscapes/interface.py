@@ -1,16 +1,24 @@
-"""All that the sampler knows of a statistic. `SiteForm` serves labels, and `pairings.form` pairings."""
+"""All that the tilted sampler knows of a statistic."""
 
 from collections.abc import Sequence
 from typing import Protocol
 
+import numpy as np
+
 from tailboot.arrays import Floats
-from tailboot.estimators.tilted.weighted import EventWeights
+from tailboot.nulls.landscapes.weighted import EventWeights
 from tailboot.resampling.null import Null
 from tailboot.resampling.tilts.law import Law, Resamples
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers
 
 FEW_EVENTS = 64  # In a larger sample with no weights, one event more or less hardly changes a draw's weight.
+MOST_FEATURES = 320  # More cost too much.
+TINY = np.float32(1e-30)  # It keeps a divisor from being zero.
+_HARMLESS, _FEATURE_COST = (
+    0.06,
+    1 / 300,
+)  # In Σ(λ/λ₁)²: what is not noticed, and what one feature costs as much as.
 
 
 class Landscape(Protocol):
@@ -80,3 +88,8 @@ class SampledForm(Protocol):
 def is_granular(form: SampledForm) -> bool:
     """Whether a few events can decide T, so that its prediction can be far out."""
     return bool(form.weighting or form.law.smallest_group <= FEW_EVENTS)
+
+
+def may_leave_out(features: Floats | float) -> Floats:
+    """Of Σ(λ/λ₁)². The variance grows as the exponential of half of that, and the cost with the features."""
+    return np.asarray(_HARMLESS + _FEATURE_COST * features)

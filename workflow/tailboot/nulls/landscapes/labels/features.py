@@ -9,21 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailboot.arrays import Floats, Ints
-from tailboot.estimators.tilted.meanfield import MeanField
+from tailboot.arrays import Floats
+from tailboot.nulls.landscapes.interface import MOST_FEATURES, TINY, may_leave_out
+from tailboot.nulls.landscapes.labels.meanfield import MeanField
 
-TINY = np.float32(1e-30)  # It keeps a divisor from being zero.
-FIRST_FEATURES, FEWEST_FEATURES, MOST_FEATURES = 32, 16, 320  # Fewer save no time, and more cost too much.
+FIRST_FEATURES, FEWEST_FEATURES = 32, 16  # Fewer save no time.
 _SPARE = 4  # Vectors at the end of an iteration, whose eigenvalues come out too small.
 _SMALLEST, _PUREST = 0.01, 0.25  # A feature's least eigenvalue, and least squared cosine with its image.
 _ECHOES = 16  # Random vectors that show which events the features miss.
 _MOST_NUMBERS = 10_000_000  # In each of the several arrays that the iteration holds.
-
-
-def _may_leave_out(field: MeanField, count: Ints | int) -> Floats:
-    """Of Σ(λ/λ₁)². The variance grows as the exponential of half of that, and the cost with the count."""
-    # Where the kernel is streamed, the sums that a poor prediction calls for cost far more than features.
-    return np.asarray(0.06 + count / (3000 if field.sketched else 300))
+_SLOW_FALL, _SLOWER_FALL = 0.1, 0.2  # The last eigenvalue over the first, in a spectrum that needs many more.
+_SKETCHED = 10  # With a sketch, each further pass and each sum of T cost about so much more than features do.
+_DEPENDENT = (
+    1e-5  # Of the largest. A smaller eigenvalue of the vectors' overlaps is single precision's rounding.
+)
 
 
 class Features(NamedTuple):
@@ -42,6 +41,7 @@ def find_features(field: MeanField) -> Features:
     def operate(vectors: Floats, rough: bool = True) -> Floats:
         return law.centred(law.null_mean, field.curve(vectors * variance, rough))
 
+    gain = _SKETCHED if field.sketched else 1
     most = min(MOST_FEATURES, _MOST_NUMBERS // law.sites)
     count, pulled = FIRST_FEATURES, np.empty((0, law.sites), np.float32)
     while True:
@@ -67,14 +67,14 @@ def find_features(field: MeanField) -> Features:
         shifts = np.clip(shifts, 0, 2 * bulk)
         last = (values[-1 - _SPARE :][0] - bulk + shifts[-1]) / values[0]
         exhausted = len(values) < count or count >= min(most, freedom / 2)
-        if exhausted or count * last * abs(last) < 2 * _may_leave_out(field, count):
+        if exhausted or count * last * abs(last) < 2 * may_leave_out(count / gain):
             break
-        # A slowly falling spectrum needs many more, and with a sketch each further pass is dear.
-        count = min(most, (10 if field.sketched and last > 0.1 else 2) * count + 16 * (last > 0.2))
+        growth = max(2, gain) if last > _SLOW_FALL else 2
+        count = min(most, growth * count + FEWEST_FEATURES * (last > _SLOWER_FALL))
 
     raised = np.maximum(values - bulk + shifts, 0) / values[0]
     left_out = np.cumsum(raised[::-1] ** 2)[::-1]
-    needed = np.count_nonzero(left_out > _may_leave_out(field, np.arange(len(raised))))
+    needed = np.count_nonzero(left_out > may_leave_out(np.arange(len(raised)) / gain))
     # A vector that mixes positive and negative eigenvalues would make far too large a feature.
     sound = (raised > _SMALLEST) & (values**2 > _PUREST * np.vecdot(pulled * variance, pulled))
     kept = np.union1d([0], np.flatnonzero(sound)[: max(FEWEST_FEATURES, needed + _SPARE)])
@@ -106,5 +106,5 @@ def _orthonormaliser(rows: Floats, variance: Floats) -> Floats:
     scales = 1 / np.maximum(np.abs(rows).max(axis=1), TINY)
     rows = rows * scales[:, None]
     values, vectors = np.linalg.eigh(((rows * variance) @ rows.T).astype(float))
-    keep = values > max(1e-5 * values[-1], 1e-30)
+    keep = values > max(_DEPENDENT * values[-1], 1e-30)
     return np.asarray((vectors[:, keep] / np.sqrt(values[keep])).T * scales, np.float32)

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from tailboot.arrays import Floats
-from tailboot.estimators.tilted.features import TINY, find_features
-from tailboot.estimators.tilted.meanfield import MeanField
 from tailboot.nulls.forms.form import scan_score
+from tailboot.nulls.landscapes.interface import TINY
+from tailboot.nulls.landscapes.labels.features import find_features
+from tailboot.nulls.landscapes.labels.meanfield import MeanField
 
 _LEAST_TOTAL = 0.03  # Of a sample's usual weight. It keeps the divisor from vanishing.
 _OUTLYING = 2000  # Only so many of the events furthest out can be starts.

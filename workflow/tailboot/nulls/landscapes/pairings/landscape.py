@@ -10,16 +10,15 @@ import math
 import numpy as np
 
 from tailboot.arrays import Floats, Ints
-from tailboot.estimators.tilted.features import MOST_FEATURES, TINY
-from tailboot.estimators.tilted.pairings.classes import cheapest, in_order, partitions
-from tailboot.estimators.tilted.pairings.curvature import Curvature
+from tailboot.nulls.landscapes.interface import MOST_FEATURES, TINY, may_leave_out
+from tailboot.nulls.landscapes.pairings.classes import cheapest, in_order, partitions
+from tailboot.nulls.landscapes.pairings.curvature import Curvature
 from tailboot.nulls.pairings.null import PairingNull
 from tailboot.nulls.pairings.parts import Parts, averaging, linear_term
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import Workers
 
 _SMALLEST, _FEWEST = 0.01, 12  # Up to so many features are kept if their eigenvalues are above this.
-_LEFT_OUT = 0.06, 1 / 300  # The Σ(λ/λ₁)² that may be left out, and its rise with each feature that is kept.
 _LINEAR_UNITS = 16  # The linear term's deviation is at most so many units of T.
 _SKETCH = 8  # Random sums that stand for the linear term when classes are made.
 _NOISE_DRAWS = 16
@@ -153,7 +152,7 @@ def _leading_products(values: Floats) -> tuple[Ints, float]:
     ranked = np.argsort(-values, axis=None)[:MOST_FEATURES]
     largest = np.maximum(values.ravel()[ranked], 0)
     left_out = np.vdot(values, values) - np.cumsum(largest**2)
-    needed = 1 + int(np.sum(left_out - left_out[-1] > _LEFT_OUT[0] + _LEFT_OUT[1] * np.arange(len(ranked))))
+    needed = 1 + int(np.sum(left_out - left_out[-1] > may_leave_out(np.arange(len(ranked), dtype=float))))
     count = max(1, min(max(needed, _FEWEST), int(np.sum(largest > _SMALLEST))))
     return np.column_stack(np.unravel_index(ranked[:count], values.shape)), float(left_out[count - 1])
 

@@ -1,1 +1,0 @@
-"""What the tilted sampler needs to serve a statistic of pairings."""

@@ -1,0 +1,1 @@
+"""For the kernel tests, whose schemes deal events to groups."""

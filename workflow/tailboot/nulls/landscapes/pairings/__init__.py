@@ -1,0 +1,1 @@
+"""For the statistics of pairings."""
