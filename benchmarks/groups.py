@@ -15,10 +15,10 @@ from benchmarks.report import heading, row, timed
 from tailboot import energy_test, k_sample_test
 from tailboot.files.named_rows import read_distances
 
-MOST_PERMUTATIONS, SECONDS = 999, 15
+MOST_PERMUTATIONS, SECONDS, SEEDS = 999, 15, 5
 # Samples, groups, and how far the groups' compositions differ.
 CASES = [(60, 4, 0.15), (60, 4, 0.35), (400, 50, 0.1), (1000, 5, 0), (1000, 5, 0.035), (1000, 5, 0.08)]
-CASES += [(5000, 6, 0), (5000, 6, 0.028), (5000, 6, 0.0277)]
+CASES += [(5000, 6, 0), (5000, 6, 0.0268), (5000, 6, 0.0277)]
 
 
 def _communities(samples: int, groups: int, effect: float) -> tuple[DistanceMatrix, list[int]]:
@@ -87,8 +87,11 @@ def _hard_cases(data: str | None) -> None:
             "Papalexi, by target": partial(k_sample_test, components, cells["target"]),
             "Papalexi, by replicate": partial(k_sample_test, components, cells["replicate"]),
         }
+    energy_test(x[:200], y[:400], precision=1, rng=0)  # Loads the compiled code.
     heading(f"Hard cases, cut short at {SECONDS} s", "Case", "log₁₀ p", "Method", "Converged", "Seconds")
     for title, test in tests.items():
         result, seconds = timed(test, max_seconds=SECONDS, rng=0)
+        if seconds < SECONDS / 2:  # The chain's length varies from seed to seed.
+            seconds = float(np.median([timed(test, rng=seed)[1] for seed in range(SEEDS)]))
         found = f"{'≤ ' * result.upper_bound}{result.log10_pvalue:.1f}"
         row([title, found, result.method, result.converged, f"{seconds:.1f}"])

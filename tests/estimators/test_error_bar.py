@@ -10,6 +10,7 @@ import truth
 from benchmarks.splitting import splitting_log10_pvalue
 from tailboot import InputError, energy_test
 from tailboot.estimators.chain.tours import widening
+from tailboot.nulls.forms import energy
 
 
 def test_coverage_and_bias_over_replicates():
@@ -162,3 +163,28 @@ def test_papers_recipe_is_near_the_truth_and_warns_of_its_error(rng):
     )
     assert "too small" in paper.warnings[-1]
     truth.assert_agrees(learnt, paper.log10_pvalue, 2 * paper.log10_pvalue_error)
+
+
+def test_a_rounded_chain_keeps_the_ties_of_an_exact_tail(monkeypatch):
+    monkeypatch.setattr(energy, "_UNCACHED", 0)
+    kinds, walk = set(), energy.EnergyNull.new_tracker
+    monkeypatch.setattr(energy.EnergyNull, "new_tracker", lambda null: kinds.add(null.unit > 0) or walk(null))
+    a, b = [25, 3, 2], [100, 150, 150]
+    results = [
+        energy_test(*map(truth.copies, (a, b)), delta=0.5, method="chain", rng=seed) for seed in range(6)
+    ]
+    pulls = [
+        (own.log10_pvalue - truth.few_point_log10_pvalue(a, b, "permutation")) / own.log10_pvalue_error
+        for own in results
+    ]
+    assert kinds == {False, True} and abs(sum(pulls)) < 4 * len(pulls) ** 0.5
+
+
+def test_a_tail_finer_than_the_rounding_is_walked_without_it(monkeypatch, rng):
+    """Which events of a tight cluster are picked decides T only in its tenth digit."""
+    monkeypatch.setattr(energy, "_UNCACHED", 0)
+    near, far = np.sort(rng.normal(size=30))[:, None] * 1e-5, rng.normal(size=(30, 1)) * 1e-9 + 40
+    x, y = near[[12, 13, 15]], np.r_[np.delete(near, [12, 13, 15], axis=0)[:12], far, far + 1e-9]
+    exact, chain = (energy_test(x, y, delta=0.5, method=own, rng=0) for own in ("exact", "chain"))
+    assert exact.pvalue < 0.5 * math.comb(15, 3) / math.comb(75, 3)
+    truth.assert_agrees(chain, exact.log10_pvalue)

@@ -275,3 +275,23 @@ def test_a_rough_normaliser_does_not_mislead_the_pilot(monkeypatch):
     a, b = [60, 20], [25, 55]
     result = energy_test(truth.copies(a), truth.copies(b), delta=0.5, method="tilted", rng=0)
     truth.assert_agrees(result, truth.few_point_log10_pvalue(a, b, "permutation"))
+
+
+def test_a_search_that_eats_the_time_leaves_the_rest_to_plain_draws(monkeypatch, rng):
+    def endless(landscape, *_):
+        while True:
+            landscape.workers.check()
+
+    x, y = rng.normal(size=(600, 2)) + 0.3, rng.normal(size=(600, 2))
+    options = {"kernel": "euclidean", "memory_gib": 1e-4, "rng": 0}  # The chain cannot run.
+    monkeypatch.setattr(sampler, "find_modes", endless)
+    result = energy_test(x, y, max_seconds=4, **options)
+    assert (result.method, result.upper_bound) == ("plain", True)
+
+
+@pytest.mark.parametrize(("power", "method"), [(0, "chain"), (-0.5, "tilted")])
+def test_auto_does_not_tilt_among_hundreds_of_equal_directions(rng, power, method):
+    scales = np.arange(1, 301.0) ** power
+    x, y = (rng.normal(shift, 1, (size, 300)) * scales for shift, size in ((0.25, 60), (0, 140)))
+    result = energy_test(x, y, precision=0.3, rng=0)
+    assert (result.method, result.converged) == (method, True)

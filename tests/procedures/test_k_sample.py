@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import truth
-from tailboot import InputError, defaults, energy_test, k_sample_test
+from tailboot import InputError, defaults, dispersion_test, energy_test, k_sample_test, mantel_test
+from tailboot.events.distance_matrix import DistanceMatrix
 
 DISSIMILARITIES = {
     "sqeuclidean": lambda d: d**2,
@@ -361,3 +362,21 @@ def test_bad_names_are_refused(named):
 def test_refusals(options, message):
     with pytest.raises(InputError, match=message):
         k_sample_test(**{"data": np.arange(6), "groups": [0, 0, 1, 1, 2, 2]} | options)
+
+
+def test_a_clean_matrix_is_read_in_place_and_agrees_with_one_that_needs_mending(rng):
+    events, labels = rng.normal(size=(300, 2)), np.arange(300) % 3
+    events[:4, 1] = 0
+    events[[10, 280]], events[290] = (0.5, 1), (0.5, -1)  # Two are equal. The third only starts like them.
+    clean = truth.distances(events, events)
+    rough = clean + np.triu(np.full_like(clean, 1e-13))
+    clean.flags.writeable = False
+    assert DistanceMatrix.of(clean).representatives()[[10, 280, 290]].tolist() == [10, 10, 290]
+    for test in (k_sample_test, dispersion_test):
+        first, second = (test(own, labels, distances=True, precision=1, rng=0) for own in (clean, rough))
+        assert first.statistic == pytest.approx(second.statistic)
+    assert mantel_test(clean, rough, method="plain", max_seconds=1e-3).statistic == pytest.approx(1)
+    lopsided = clean.copy()
+    lopsided[299, 3] += 1
+    with pytest.raises(InputError, match="not symmetric"):
+        k_sample_test(lopsided, labels, distances=True)

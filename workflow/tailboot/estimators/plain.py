@@ -30,27 +30,11 @@ class Plain(Estimator):
         if self.refusal(question):
             return math.inf
         draws = CURVE_DRAWS + math.exp(min(depth, 100)) / question.precision**2
-        return draws * draw_seconds(Sizes.of(question))
+        return draws * Sizes.of(question).draw_seconds
 
     def run(self, question: Question) -> Estimate:
-        first = np.clip(CURVE_SECONDS / draw_seconds(Sizes.of(question)), FEWEST_DRAWS, CURVE_DRAWS)
+        first = np.clip(CURVE_SECONDS / Sizes.of(question).draw_seconds, FEWEST_DRAWS, CURVE_DRAWS)
         return plain_tail(question.subject.null, question.goal, question.stream, question.workers, int(first))
-
-
-def draw_seconds(sizes: Sizes) -> float:
-    if sizes.subset:
-        return (20 + 1.5 * sizes.subset) * sizes.subset * 1e-9
-    if sizes.groups > 2:
-        work = 0.06 * sizes.groups * sizes.points * (sizes.row + 100) * (1 + sizes.streamed)
-        if not sizes.coupled and not sizes.streamed:  # Each group's own pairs or features are picked out.
-            work = min(
-                work,
-                0.5
-                * sizes.events
-                * (sizes.paired * sizes.events if sizes.row == sizes.points else sizes.row),
-            )
-        return (30 * sizes.events + work) * 1e-9
-    return (10 * sizes.events + 0.12 * sizes.points * sizes.row) * 1e-9 * (1 + sizes.streamed)
 
 
 def log_upper_limit(hits: int, draws: int) -> float:

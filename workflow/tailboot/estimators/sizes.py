@@ -7,7 +7,10 @@ from tailboot.kernels.matrices import STREAMED_LIMIT, Storage
 from tailboot.nulls.comparisons.adjusted import Adjusted
 from tailboot.nulls.comparisons.groups import SeveralGroups
 from tailboot.nulls.comparisons.two_samples import TwoSamples
+from tailboot.nulls.forms.groups import STREAMED_BATCH, GroupCosts
 from tailboot.nulls.pairings.null import PairingNull
+
+_PSI = 3  # Nanoseconds for each entry of a streamed matrix, of which half are computed.
 
 
 class Sizes(NamedTuple):
@@ -16,9 +19,25 @@ class Sizes(NamedTuple):
     row: int  # The numbers that describe one point, over all the blocks of T's form.
     streamed: bool  # Whether the matrix cannot be held.
     subset: int = 0  # The small sample's events, if a resample costs only their pairs.
-    groups: int = 2  # With more, `row` is that of one group's block,
-    coupled: bool = False  # and every event may count in every block.
-    paired: float = 1.0  # The share of all pairs that lie within a group.
+    several: GroupCosts | None = None  # If there are more than two groups. `row` is then that of one.
+
+    @property
+    def groups(self) -> int:
+        return self.several.groups if self.several else 2
+
+    @property
+    def draw_seconds(self) -> float:
+        """Of a plain draw, on one core."""
+        if self.subset:
+            return (20 + 1.5 * self.subset) * self.subset * 1e-9
+        if self.several:
+            return (self.several.draw + self.streamed * _PSI * self.points**2 / STREAMED_BATCH) * 1e-9
+        return (10 * self.events + 0.12 * self.points * self.row) * 1e-9 * (1 + self.streamed)
+
+    @property
+    def step_seconds(self) -> float:
+        """Of a chain."""
+        return (self.several.step if self.several else 80 + 1.2 * self.row) * 1e-9
 
     @classmethod
     def of(cls, question: Question) -> "Sizes":
@@ -37,7 +56,8 @@ class Sizes(NamedTuple):
         if isinstance(comparison, SeveralGroups) and len(pool.sizes) > 2:
             coupled = isinstance(comparison, Adjusted) or not comparison.scheme.conserves_events
             paired = sum(size**2 for size in pool.sizes) / len(pool.events) ** 2
-            return sizes._replace(groups=len(pool.sizes), coupled=coupled, paired=paired)
+            rank = width if matrices.storage is Storage.FACTORED else None
+            return sizes._replace(several=GroupCosts(*sizes[:2], rank, len(pool.sizes), paired, coupled))
         return sizes._replace(row=width * len(pool.families) * (2 if matrices.self_pairs else 1))
 
 

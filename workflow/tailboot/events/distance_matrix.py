@@ -1,6 +1,7 @@
 """A user's square matrix of distances, checked, with its samples' names if it has them."""
 
 import hashlib
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ from tailboot.events.row_names import find_rows, has_default_index, some_of, wen
 from tailboot.events.tables import columns_of, is_a
 
 ROUNDING = 1e-6  # Of the largest distance. Matrices made in single precision are no more symmetric than this.
+_LARGEST = 1e150  # Its square is still a number.
+_TILE = 256
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ class DistanceMatrix:
                 raise InputError(f"{title} has a row but no column for {some_of(strays)}")
             values = values[:, [place[name] for name in down]]
         names = down or across
+        if _is_clean(values):
+            return cls(values, names)
         _check_values(title, values, names)
         values = values + values.T
         values /= 2
@@ -67,9 +72,12 @@ class DistanceMatrix:
 
     def representatives(self) -> Ints:
         """For each sample, the first that has all the same distances."""
-        first: dict[bytes, int] = {}
-        keys = (hashlib.blake2b((row + 0.0).tobytes()).digest() for row in self.values)
-        return np.array([first.setdefault(key, index) for index, key in enumerate(keys)])
+        # Only rows whose first few distances are another's can be.
+        _, kind, counts = np.unique(self.values[:, :4] + 0.0, axis=0, return_inverse=True, return_counts=True)
+        found, first = np.arange(len(self.values)), dict[bytes, int]()
+        for row in np.flatnonzero(counts[kind.ravel()] > 1).tolist():
+            found[row] = first.setdefault(hashlib.blake2b((self.values[row] + 0.0).tobytes()).digest(), row)
+        return found
 
     def matched(self, title: str, labels: Any, notes: list[str]) -> Any:
         """Labels that are held by name, in the order of the rows. Others are taken to be in that order."""
@@ -125,6 +133,16 @@ def _square(title: str, given: Any) -> Floats:
     return square
 
 
+def _is_clean(values: Floats) -> bool:
+    """Whether it needs no mending. Tiles keep the transposed reads in cache."""
+    for row, column in itertools.combinations_with_replacement(range(0, len(values), _TILE), 2):
+        rows, columns = slice(row, row + _TILE), slice(column, column + _TILE)
+        tile = values[rows, columns]
+        if not (0 <= tile.min() <= tile.max() < _LARGEST and np.array_equal(tile, values[columns, rows].T)):
+            return False
+    return not values.diagonal().any()
+
+
 def _check_values(title: str, values: Floats, names: list[str] | None) -> None:
     def entry(row: int, column: int) -> str:
         first, second = (repr(names[i]) if names else f"row {i}" for i in (row, column))
@@ -137,7 +155,7 @@ def _check_values(title: str, values: Floats, names: list[str] | None) -> None:
                 f"{title} {fault}: {entry(row, column)}" + f", but {entry(column, row)}" * mirrored
             )
 
-    refuse(~(np.abs(values) < 1e150), "has a distance that is missing, infinite or beyond 1e150")
+    refuse(~(np.abs(values) < _LARGEST), "has a distance that is missing, infinite or beyond 1e150")
     slack = ROUNDING * max(float(values.max()), 0.0)
     refuse(values < -slack, "has a negative distance")
     refuse(values - values.T > slack, "is not symmetric", mirrored=True)

@@ -1,5 +1,7 @@
 """Distances between events, from differences of coordinates, so that no offset or outlier costs accuracy."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tailboot.arrays import Floats
@@ -8,6 +10,8 @@ from tailboot.arrays import Floats
 _FEW_DIMENSIONS = 8
 _CACHED_PAIRS = 16_384
 _BAND = 64
+
+Squares = Callable[[Floats, Floats], Floats]
 
 
 def squared_distances(a: Floats, b: Floats) -> Floats:
@@ -26,12 +30,12 @@ def squared_distances(a: Floats, b: Floats) -> Floats:
     return squares
 
 
-def pair_distances(points: Floats) -> Floats:
+def pair_distances(points: Floats, squared: Squares = squared_distances) -> Floats:
     """One for each pair of rows, in no particular order."""
     parts, above = [], ~np.tri(_BAND, dtype=bool)
     for start in range(0, len(points), _BAND):
         band = points[start : start + _BAND]
-        squares, size = squared_distances(band, points[start:]), len(band)
+        squares, size = squared(band, points[start:]), len(band)
         parts += [squares[:, :size][above[:size, :size]], squares[:, size:].ravel()]
     distances: Floats = np.concatenate(parts)
     np.sqrt(distances, out=distances)

@@ -11,6 +11,7 @@ from tailboot.checks import one_of
 from tailboot.defaults import METRICS
 from tailboot.errors import InputError
 from tailboot.events.distance_matrix import DistanceMatrix
+from tailboot.events.distances import Squares, squared_distances
 from tailboot.events.factors import Factor, Rows
 from tailboot.events.labelled import separate
 from tailboot.events.metrics import OF_COUNTS, metric_distances
@@ -27,7 +28,7 @@ class DistancePool(Pool):
 
     distances: Floats = field(kw_only=True)
 
-    def median_distance(self) -> float:
+    def median_distance(self, squared: Squares = squared_distances) -> float:
         rows = self.points[self.sample(1500, 0), 0].astype(int)
         apart = self.distances[np.ix_(rows, rows)][np.triu_indices(len(rows), 1)]
         return float(np.median(apart) or np.median(apart[apart > 0])) if apart.any() else 1.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from tailboot.arrays import Floats, Ints
 from tailboot.events.coefficients import pair_coefficients
-from tailboot.events.distances import median, pair_distances
+from tailboot.events.distances import Squares, median, pair_distances, squared_distances
 from tailboot.events.resolution import Resolution, Resolutions, Scaling
 from tailboot.runtime.lazy import cached_property
 
@@ -143,9 +143,9 @@ class Pool:
         )
         return np.searchsorted(np.cumsum(self.copies), ranks, side="right")
 
-    def median_distance(self) -> float:
+    def median_distance(self, squared: Squares = squared_distances) -> float:
         """Between pooled events, leaving out the zeros if most are zero. 1 if all events are equal."""
-        distances = pair_distances(self.points[self.sample(1500, 0)])
+        distances = pair_distances(self.points[self.sample(1500, 0)], squared)
         if not distances.any():
             distances = pair_distances(self.points[:1500])
         return (median(distances) or median(distances[distances > 0])) if distances.any() else 1.0

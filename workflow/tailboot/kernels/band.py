@@ -203,12 +203,8 @@ class BandGram:
             values = (
                 self._band[:, n:][:, events] if control.is_held else control.psi(own, control.events[events])
             )
-            sums = np.concatenate([patterns, in_run[part.runs]]) @ values
-            return (
-                sums[: len(patterns)],
-                (sums[len(patterns) :] * part.members).sum(axis=0),
-                part.members @ values.T,
-            )
+            sums, by_run = part.sums(values, np.concatenate([patterns, in_run[part.runs]]))
+            return sums[: len(patterns)], (sums[len(patterns) :] * part.members).sum(axis=0), by_run
 
         values, by_run = control.psi(own, own), np.zeros((len(control.starts), n))
         strata = np.zeros(n) if self._strata is None else self._strata[:n]

@@ -13,6 +13,7 @@ from tailboot.kernels.lowrank import Basis, double_centred, find_basis
 from tailboot.kernels.pieces import cut
 from tailboot.kernels.streamed import TILE
 from tailboot.kernels.vectorised import quickest
+from tailboot.runtime.jit import compiled
 from tailboot.runtime.lazy import cached_property
 from tailboot.runtime.workers import Workers
 
@@ -24,7 +25,21 @@ _SHORTEST_RUN, _MOST_SUMS = 32, 40_000_000  # Beyond these, sums by stratum cost
 class Tile(NamedTuple):
     events: slice
     runs: slice  # That they are in.
-    members: Floats  # [run, event]: one where it is.
+    edges: Ints  # Of those runs, among these events.
+
+    @property
+    def members(self) -> Floats:
+        """[run, event]: one where it is."""
+        return np.repeat(np.eye(len(self.edges) - 1), np.diff(self.edges), axis=1)
+
+    def sums(self, values: Floats, amounts: Floats) -> tuple[Floats, Floats]:
+        """Of ψ[row, these events]: over the rows for each row of `amounts`, and [run, row] over each run."""
+        by_event, by_run = (
+            np.zeros((len(amounts), values.shape[1])),
+            np.empty((len(self.edges) - 1, len(values))),
+        )
+        _add_sums(np.ascontiguousarray(values), np.ascontiguousarray(amounts), self.edges, by_event, by_run)
+        return by_event, by_run
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,14 +125,14 @@ class Control:
 
         def band(index: int) -> tuple[Floats, Floats]:
             """What the tiles on and right of the diagonal add to these events, and to the later ones."""
-            rows, _, members = tiles[index]
+            rows, members = tiles[index].events, tiles[index].members
             own, later = np.zeros((len(self.starts), members.shape[1])), np.zeros((len(members), size))
-            for columns, runs, others in tiles[index:]:
+            for tile in tiles[index:]:
                 self.workers.check()
-                values = self.psi(self.events[rows], self.events[columns])
-                own[runs] += others @ values.T
-                if columns != rows:
-                    later[:, columns] = members @ values
+                by_event, by_run = tile.sums(self.psi(self.events[rows], self.events[tile.events]), members)
+                own[tile.runs] += by_run
+                if tile.events != rows:
+                    later[:, tile.events] = by_event
             return own, later
 
         sums = np.zeros((len(self.starts), size))
@@ -171,8 +186,8 @@ class Control:
         tiles = []
         for events in self._bands(TILE):
             run = np.searchsorted(self.starts, np.arange(events.start, events.stop), side="right") - 1
-            members = (np.arange(run[0], run[-1] + 1)[:, None] == run).astype(float)
-            tiles.append(Tile(events, slice(run[0], run[-1] + 1), members))
+            edges = np.searchsorted(run, np.arange(run[0], run[-1] + 2))
+            tiles.append(Tile(events, slice(run[0], run[-1] + 1), edges))
         return tiles
 
     @cached_property
@@ -198,3 +213,19 @@ def checked(sums: Floats) -> Floats:
     if not np.isfinite(sums).all():
         raise InputError("distances between events overflow; rescale the coordinates")
     return sums
+
+
+@compiled
+def _add_sums(values: Floats, amounts: Floats, edges: Ints, by_event: Floats, by_run: Floats) -> None:
+    """A row at a time, while it is in cache. Matrix products would copy the tile for each of the two."""
+    for row in range(len(values)):
+        own = values[row]
+        for run in range(len(by_run)):
+            total = 0.0
+            for event in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
+                total += own[event]
+            by_run[run, row] = total
+        for pattern in range(len(amounts)):
+            amount, sums = amounts[pattern, row], by_event[pattern]
+            for event in range(len(own) if amount != 0 else 0):
+                sums[event] += amount * own[event]

@@ -14,6 +14,7 @@ from tailboot.runtime.lazy import cached_property
 from tailboot.runtime.workers import Workers
 
 _ROWS, _COLUMNS = 128, 1024  # Of a tile, which several passes read from cache.
+_POWERS = 8  # Of K, which find its largest eigenvalue to within a fifth.
 _SPARSE = 0.22  # The share of a vector's entries up to which picking them out beats a matrix product.
 
 
@@ -56,6 +57,29 @@ class DenseGram:
 
     def block(self, points: Ints) -> Floats:
         return self.rows.take(points, axis=0).take(points, axis=1)
+
+    def band(self, rows: slice) -> Floats:
+        """These rows, at least as far as the diagonal."""
+        return self.rows[rows]
+
+    @cached_property
+    def short_unit(self) -> float:
+        """In which K's entries fit short integers."""
+        return _magnitude(self.rows) / np.iinfo(np.int16).max or 1.0
+
+    def in_short_units(self) -> Ints:
+        rounded = np.empty(self.rows.shape, np.int16)
+        for rows in cut(len(rounded), _ROWS):
+            rounded[rows] = np.rint(self.rows[rows] / self.short_unit)
+        return rounded
+
+    def effective_rank(self) -> float:
+        """Roughly Σ(λ/λ₁)², which is the number of leading eigenvalues if they are alike."""
+        vector, size = np.random.default_rng(0).standard_normal(len(self.rows)), np.linalg.norm(self.rows)
+        with np.errstate(all="ignore"):  # NaN stands for a matrix that is zero or overflows.
+            for _ in range(_POWERS):
+                vector = self.rows @ (vector / np.linalg.norm(vector)) / size
+            return float(1 / (vector @ vector))
 
     @property
     def sketch(self) -> "DenseGram":

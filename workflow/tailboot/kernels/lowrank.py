@@ -124,7 +124,7 @@ class _Search:
             diagonal = diagonal - 2 * self._kernel(origin, self._points)[0] + self_values(kernel, origin)
             self._kernel = _Anchored(self._kernel, origin)
         self._checked = pool.points[pool.sample(CHECKED_EVENTS, 2)]
-        self._exact = self._kernel(self._checked, self._checked)
+        self._exact = np.concatenate(list(workers.map(self._checked_rows, cut(len(self._checked), 256))))
         self._scale = max(_pair_rms(double_centred(self._exact), len(pool.events)), 1e-150)
 
         self._rng = np.random.default_rng(0)
@@ -167,6 +167,9 @@ class _Search:
         )
         self._landmarks = np.r_[self._landmarks, pivots]
         return True
+
+    def _checked_rows(self, rows: slice) -> Floats:
+        return self._kernel(self._checked[rows], self._checked)
 
     def rough_error(self) -> float:
         watched = slice(_WATCHED_EVENTS)

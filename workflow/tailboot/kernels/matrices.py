@@ -139,10 +139,9 @@ class Matrices:
             products = self._held_product(kernel, amounts)
             if products is not None or len(pool.points) > ALWAYS_SUMMED:
                 return products
-        counts, sums = self._witness(kernel)
-        weighted = counts * pool.point_weights
+        weighted = pool.counts * pool.point_weights
         mixture = np.linalg.lstsq(weighted @ weighted.T, weighted @ amounts)[0]
-        return np.asarray(mixture @ sums / self._divisors)
+        return np.asarray(mixture @ self._witness(kernel) / self._divisors)
 
     def factor_error(self, kernel: int) -> float:
         """The typical error in T from the low-rank factor, under the null."""
@@ -205,21 +204,21 @@ class Matrices:
         return self._sampled[kernel]
 
     def _summed(self, kernel: int) -> float:
-        pool, (counts, sums) = self.pool, self._witness(kernel)
+        pool, counts, sums = self.pool, self.pool.counts, self._witness(kernel)
         own = self_values(self.kernels[kernel], pool.points) * pool.point_weights**2
         return float(np.vdot(pool.coefficients @ counts, sums) - pool.coefficients.diagonal() @ counts @ own)
 
-    def _witness(self, kernel: int) -> tuple[Floats, Floats]:
-        """The samples' counts, and their exact products with K."""
+    def _witness(self, kernel: int) -> Floats:
+        """The exact products of the samples' counts with K."""
         pool = self.pool
         if self.band and self.band.control.is_summed:
-            return pool.counts, self.band.apply(pool.counts)
+            return self.band.apply(pool.counts)
         if kernel not in self._witnesses:
             # Sums that take a second or so always finish, so that even a hurried result has its T.
             workers = self.workers.unhurried() if len(pool.points) <= ALWAYS_SUMMED else self.workers
             gram = StreamedGram(pool.points, self.kernels[kernel], pool.point_weights, workers)
             self._witnesses[kernel] = gram.apply(pool.counts)
-        return pool.counts, self._witnesses[kernel]
+        return self._witnesses[kernel]
 
     def _held_product(self, kernel: int, amounts: Floats) -> Floats | None:
         return self._product_under(kernel, self.held.grams[kernel], amounts) if "held" in vars(self) else None
@@ -287,7 +286,7 @@ class Matrices:
                 weights,
                 self.workers,
                 basis,
-                partial(self._witness, kernel),
+                (self.pool.counts, partial(self._witness, kernel)),
                 0.8 * 8 * self._room,
             )
             for kernel, basis in enumerate(self.bases)

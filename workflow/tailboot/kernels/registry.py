@@ -23,6 +23,7 @@ from tailboot.kernels.functions import (
 )
 from tailboot.kernels.pieces import cut
 from tailboot.kernels.tabulated import OnDistances
+from tailboot.kernels.vectorised import quickest_squares
 
 MOST_DELTAS = 16
 
@@ -67,7 +68,7 @@ def _on_coordinates(kernel: str | Kernel, delta: float | Sequence[float] | None,
             raise InputError("this kernel has no delta to scan")
         return [family.build()]
     if delta is None:
-        delta = pool.median_distance() * family.default_delta
+        delta = pool.median_distance(quickest_squares(pool.points)) * family.default_delta
     given: Any = delta if np.ndim(delta) else [delta]
     deltas = sorted({number("delta", value, 0, 1e150) for value in given})
     if not 1 <= len(deltas) <= MOST_DELTAS or deltas[0] < 1e-150:

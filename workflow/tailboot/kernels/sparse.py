@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tailboot.arrays import Floats, Ints
-from tailboot.runtime.jit import compiled, inlined
+from tailboot.runtime.jit import compiled, in_order
 
 _FEWEST_POINTS = 1000  # Below this, plain products cost less than loading compiled code.
 _CACHED_BYTES = 2**18
+Index = np.uint64  # Unsigned indices spare compiled code its check for negative ones.
 
 
 class SparseRows(NamedTuple):
@@ -57,13 +58,6 @@ def sparse_quadratic(rows: SparseRows, matrix: Floats) -> Floats:
     return totals
 
 
-def member_sums(starts: Ints, members: Ints, matrix: Floats) -> Floats:
-    """`sparse_quadratic` of vectors whose entries are all one, which spares a third of the reading."""
-    totals, band = np.zeros(len(starts) - 1), max(16, 2 * _CACHED_BYTES // matrix[0].nbytes)
-    _add_members(starts, members, starts.copy(), matrix, band, totals)
-    return totals
-
-
 def sparse_product(rows: SparseRows, factor: Floats) -> Floats:
     """yF in double precision for a single-precision F, without the rows' base."""
     sums, band = np.zeros((len(rows.base), factor.shape[1])), max(16, _CACHED_BYTES // factor[0].nbytes)
@@ -82,41 +76,41 @@ def _add_pairs(
         for vector in range(len(totals)):
             entry, stop = reached[vector], starts[vector + 1]
             while entry < stop and columns[entry] < limit:
-                row, later = matrix[columns[entry]], 0.0
-                later_columns, later_values = columns[entry + 1 : stop], values[entry + 1 : stop]
-                for other in range(len(later_columns)):
-                    later += later_values[other] * row[later_columns[other]]
+                row = matrix[columns[entry]]
+                later = _dot_at(row, columns[entry + 1 : stop], values[entry + 1 : stop])
                 totals[vector] += values[entry] * (values[entry] * row[columns[entry]] + 2 * later)
                 entry += 1
             reached[vector] = entry
 
 
-@compiled
-def _add_members(
-    starts: Ints, members: Ints, reached: Ints, matrix: Floats, band: int, totals: Floats
-) -> None:
-    for limit in range(band, len(matrix) + band, band):
-        for vector in range(len(totals)):
-            entry, stop = reached[vector], starts[vector + 1]
-            while entry < stop and members[entry] < limit:
-                row, later = matrix[members[entry]], members[entry + 1 : stop]
-                totals[vector] += row[members[entry]] + 2 * sum_at(row, later)
-                entry += 1
-            reached[vector] = entry
-
-
-@inlined
+@in_order
 def sum_at(row: Floats, places: Ints) -> float:
     """In four running sums, because one would wait for each addition."""
-    a = b = c = d = 0.0
-    for step in range(len(places) // 4):
-        a += row[places[4 * step]]
-        b += row[places[4 * step + 1]]
-        c += row[places[4 * step + 2]]
-        d += row[places[4 * step + 3]]
-    for last in range(len(places) // 4 * 4, len(places)):
+    a = b = c = d = np.float64(0)
+    at, size = Index(0), Index(len(places))
+    while at + Index(8) <= size:
+        a += np.float64(row[places[at]]) + row[places[at + Index(4)]]
+        b += np.float64(row[places[at + Index(1)]]) + row[places[at + Index(5)]]
+        c += np.float64(row[places[at + Index(2)]]) + row[places[at + Index(6)]]
+        d += np.float64(row[places[at + Index(3)]]) + row[places[at + Index(7)]]
+        at += Index(8)
+    for last in range(at, size):
         a += row[places[last]]
-    return a + b + c + d
+    return float((a + b) + (c + d))
+
+
+@in_order
+def _dot_at(row: Floats, places: Ints, values: Floats) -> float:
+    a = b = np.float64(0)
+    at, size = Index(0), Index(len(places))
+    while at + Index(4) <= size:
+        second, third, fourth = at + Index(1), at + Index(2), at + Index(3)
+        a += values[at] * row[places[at]] + values[third] * row[places[third]]
+        b += values[second] * row[places[second]] + values[fourth] * row[places[fourth]]
+        at += Index(4)
+    for last in range(at, size):
+        a += values[last] * row[places[last]]
+    return float(a + b)
 
 
 @compiled

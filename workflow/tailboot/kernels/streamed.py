@@ -30,8 +30,8 @@ class StreamedGram:
     weights: Floats
     workers: Workers
     basis: Basis | None = None  # For the sketch, if one is known already.
-    # Some vectors and their products with K. Any combination of those needs no pass of its own.
-    known: Callable[[], tuple[Floats, Floats]] | None = None
+    # Some vectors, and what gives their products with K. Any combination of those needs no pass of its own.
+    known: tuple[Floats, Callable[[], Floats]] | None = None
     room: float = 0.0  # Bytes in which tiles may be kept, in single precision.
     _kept: dict[int, Floats] = field(default_factory=dict, init=False)
 
@@ -40,13 +40,8 @@ class StreamedGram:
         return self_values(self.kernel, self.points) * self.weights**2
 
     def apply(self, vectors: Floats) -> Floats:
-        if self.known and len(vectors) <= 4:
-            sources, products = self.known()
-            mixture = np.linalg.lstsq(sources.T, vectors.T)[0].T
-            if (
-                np.abs(mixture @ sources - vectors) <= 1e-13 * np.abs(vectors).max(axis=1, keepdims=True)
-            ).all():
-                return np.asarray(mixture @ products)
+        if (products := self._recalled(vectors)) is not None:
+            return products
         used = np.flatnonzero(vectors.any(axis=0))
         weighted = self._weighted(vectors)
         if 2 * len(used) < len(self.points):
@@ -59,6 +54,8 @@ class StreamedGram:
         return self._both_ways(product, weighted) * self.weights
 
     def quadratic(self, vectors: Floats) -> Floats:
+        if (products := self._recalled(vectors)) is not None:
+            return row_products(products, vectors)
         # A value of ψ costs about as much as its products with this many vectors.
         cost = 30 + 3 * self.points.shape[1]
         if len(vectors) > 4 and is_sparse(vectors, 0.8 * (1 / len(vectors) + 1 / cost) ** 0.5):
@@ -68,6 +65,11 @@ class StreamedGram:
     def block(self, points: Ints) -> Floats:
         weights = self.weights[points]
         return self._psi(self.points[points], self.points[points]) * np.outer(weights, weights)
+
+    def band(self, rows: slice) -> Floats:
+        """These rows as far as the diagonal, if there are no weights."""
+        self.workers.check()
+        return np.ascontiguousarray(self._psi(self.points[rows], self.points[: rows.stop]))
 
     @cached_property
     def sketch(self) -> FactoredGram:
@@ -104,6 +106,13 @@ class StreamedGram:
     def _row_sums(self) -> Floats:
         sums: Floats = self.apply(np.ones((1, len(self.points))))[0]
         return sums
+
+    def _recalled(self, vectors: Floats) -> Floats | None:
+        if not self.known or len(vectors) > max(4, len(sources := self.known[0])):
+            return None
+        mixture = np.linalg.lstsq(sources.T, vectors.T)[0].T
+        spanned = np.abs(mixture @ sources - vectors) <= 1e-13 * np.abs(vectors).max(axis=1, keepdims=True)
+        return mixture @ self.known[1]() if spanned.all() else None
 
     def _weighted(self, vectors: Floats) -> Floats:
         single = vectors.dtype == np.float32 and len(vectors) >= 16 and self._single_suffices

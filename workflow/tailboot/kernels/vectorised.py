@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from tailboot.arrays import Floats, Ints
-from tailboot.kernels.functions import Kernel, Logarithmic, Radial
+from tailboot.events.distances import Squares, squared_distances
+from tailboot.kernels.functions import Kernel, Logarithmic, Radial, SquaredEuclidean
 from tailboot.runtime.jit import compiled, inlined
 from tailboot.runtime.lanes import (
     LANES,
@@ -24,6 +25,7 @@ from tailboot.runtime.lanes import (
 )
 
 _WORTHWHILE = 2e7  # Pairs × (dimensions + 12), of which NumPy does about this many in 10 ms.
+_MANY_DIMENSIONS = 200  # In fewer, a sample's distances take SciPy under a tenth of a second.
 _PACKED = 2048  # Coordinates that stay in the first-level cache.
 
 
@@ -32,6 +34,14 @@ def quickest(kernel: Kernel, points: Floats) -> Kernel:
     size, dimension = points.shape
     large = size * size * (dimension + 12) >= _WORTHWHILE
     return Vectorised(kernel) if large and isinstance(kernel, Radial) else kernel
+
+
+def quickest_squares(points: Floats) -> Squares:
+    """For the distances among a sample of these points."""
+    if points.shape[1] < _MANY_DIMENSIONS:
+        return squared_distances
+    negated = quickest(SquaredEuclidean(), points)
+    return lambda a, b: -negated(a, b)
 
 
 @dataclass(frozen=True)
@@ -58,7 +68,7 @@ def pair_sums(kernel: Kernel, events: Floats, chosen: Ints) -> Floats:
     width, sums = -(-chosen.shape[1] // LANES) * LANES, np.empty(len(chosen))
     root, factor, exponential = kernel.profile
     work = np.zeros(width * events.shape[1]), np.empty((2, width))
-    _sum_pairs(events, chosen.astype(np.int64), root, float(factor), exponential, *work, sums)
+    _sum_pairs(events, chosen.astype(np.uint64), root, float(factor), exponential, *work, sums)
     return np.asarray(2 * sums + chosen.shape[1] * kernel.of_squares(np.zeros(1)))
 
 
@@ -110,10 +120,13 @@ def _sum_pairs(
     """Over each pair once, two rows by sixteen columns at a time."""
     size, dimension = chosen.shape[1], events.shape[1]
     for draw in range(len(chosen)):
-        for column in range(size):
-            event, at = events[chosen[draw, column]], column // LANES * LANES * dimension + column % LANES
+        for panel in range(0, size, LANES):
+            # Across the events, so that they all come from memory at once.
             for axis in range(dimension):
-                packed[at + axis * LANES] = event[axis]
+                at, column = panel * dimension + axis * LANES, panel
+                while column < min(panel + LANES, size):
+                    packed[np.uint64(at)] = events[chosen[draw, np.uint64(column)], axis]
+                    at, column = at + 1, column + 1
         total = 0.0
         for row in range(0, size - 1, 2):
             own, other = events[chosen[draw, row]], events[chosen[draw, row + 1]]

@@ -33,6 +33,16 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
+def in_order(function: Function) -> Function:
+    """As `inlined`, with sums left as they are written.
+
+    Free to reorder a sum of scattered entries, the compiler uses gather instructions, which can be much
+    slower.
+    """
+    options = _OPTIONS | {"fastmath": False}
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **options)(function))
+
+
 def jitable(function: Function) -> Function:
     """Make a function callable from compiled code, with numba's usual rules, for calling users' code.
 

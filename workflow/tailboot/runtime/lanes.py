@@ -7,16 +7,27 @@ arrays overlap and to storing partial results, and numba has no vector type or v
 import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from tailboot.arrays import Floats
+
 LANES = 16
+_CACHE_LINE = 64  # Bytes.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(64), LANES)
 # Products may fuse with sums. Stating that keeps numba from also allowing sums to be reordered.
 _FUSED = ["contract"]
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Starting at a cache line, since lanes that straddle one more are slower to load and store."""
+    size = math.prod(shape)
+    space = np.zeros(size + LANES)
+    return space[-space.ctypes.data % _CACHE_LINE // space.itemsize :][:size].reshape(shape)
 
 
 class _Lanes(types.Type):  # type: ignore[misc]

@@ -49,6 +49,16 @@ class Workers:
         if self.expired:
             raise OutOfTime
 
+    @contextlib.contextmanager
+    def within(self, share: float) -> Iterator[None]:
+        """For work that must end once this share of the time left is spent."""
+        deadline = self.deadline
+        self.deadline = min(deadline, time.monotonic() + share * self.seconds_left)
+        try:
+            yield
+        finally:
+            self.deadline = deadline
+
     def unhurried(self) -> "Workers":
         """The same threads, with no time limit."""
         workers = Workers(progress=self._progress)

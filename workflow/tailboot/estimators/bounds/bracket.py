@@ -23,7 +23,7 @@ from tailboot.estimators.bounds.groups import GroupsBound
 from tailboot.estimators.bounds.two_samples import BootstrapBound, PermutationBound
 from tailboot.estimators.estimate import Estimate
 from tailboot.estimators.interface import Question
-from tailboot.estimators.plain import Plain, draw_seconds, log_lower_limit, log_upper_limit
+from tailboot.estimators.plain import Plain, log_lower_limit, log_upper_limit
 from tailboot.estimators.sizes import Sizes
 from tailboot.kernels.functions import Kernel
 from tailboot.nulls.comparisons.adjusted import Adjusted, AdjustedGroups, AdjustedSamples
@@ -139,7 +139,7 @@ def _affordable_draws(question: Question) -> int:
     sizes = Sizes.of(question)
     if sizes.streamed and not sizes.subset and comparison and math.isfinite(comparison.workers.deadline):
         return 0
-    draws = min(MOST_DRAWS, int(DRAW_SECONDS / draw_seconds(sizes)))
+    draws = min(MOST_DRAWS, int(DRAW_SECONDS / sizes.draw_seconds))
     return draws if draws >= FEWEST_DRAWS else 0
 
 

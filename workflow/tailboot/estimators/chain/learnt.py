@@ -22,7 +22,9 @@ from tailboot.estimators.estimate import Estimate, Goal, TailCurve, bound
 from tailboot.estimators.interface import Estimator, Question
 from tailboot.estimators.plain import log_upper_limit
 from tailboot.estimators.sizes import Sizes, memory_refusal
+from tailboot.nulls.forms.energy import EnergyNull
 from tailboot.resampling.null import Null, draw_many
+from tailboot.resampling.walk import Walker
 from tailboot.runtime.streams import Stream
 from tailboot.runtime.workers import OutOfTime, Workers
 
@@ -38,6 +40,8 @@ MOST_BRIDGES = 2  # A tail with more hidden modes than this may have others that
 LOWER_DEPTHS = (16, 55, 180)
 HEADROOM = 1.4  # A ladder must go this much deeper, or measuring the goal itself would cost hardly more.
 HURRY = 100  # Time may run out if less is left than this many times what the ladder has taken.
+TIE_MARGIN = 6  # Deviations of the rounding, by which the threshold is lowered so that no tie is lost,
+ROUNDING = 0.1  # and the share of the wanted error by which that may raise p.
 PATIENCE = 10  # A run may take this many times its planned length.
 
 _SEPARATE = "the tail has a separate mode that the chain does not reach and leave freely"
@@ -52,12 +56,7 @@ class Chain(Estimator):
     def seconds(self, question: Question, depth: float) -> float:
         sizes = Sizes.of(question)
         steps = sizes.events * (1 + depth) * max(3 / question.precision**2, 200)
-        step = 80 + 1.2 * sizes.row
-        if sizes.groups > 2:  # A move changes two blocks, or all of them.
-            step = (
-                200 + 30 * sizes.groups * sizes.coupled + (sizes.groups if sizes.coupled else 2) * sizes.row
-            )
-        return math.inf if sizes.streamed else steps * step * 1e-9
+        return math.inf if sizes.streamed else steps * sizes.step_seconds
 
     def run(self, question: Question) -> Estimate:
         return learnt_tail(question.subject.null, question.goal, question.stream, question.workers)
@@ -87,7 +86,7 @@ class _ChainRun:
 
     def estimate(self) -> Estimate:
         try:
-            ladder = self._climb()
+            ladder = self._quickened(self._climb())
             while True:
                 attempt = self._stream.child("attempt", len(ladder.bridges.fields))
                 try:
@@ -123,6 +122,19 @@ class _ChainRun:
         finally:
             self._steps += climber.ladder.steps
             self._rough_log_p = -climber.ladder.depth[-1]
+
+    def _quickened(self, ladder: Ladder) -> Ladder:
+        """Go on with a rounded matrix if the tail is too smooth to notice. Ties must still be hits."""
+        null, observed, levels = self._null, self._starts[0], ladder.levels[-4:]
+        if not isinstance(null, EnergyNull) or len(levels) < 4 or levels[-1] != self._goal.threshold:
+            return ladder
+        fall = float((np.diff(levels) / (np.diff(ladder.depth[-4:]) + 1e-3)).min())  # p falls by e in this.
+        if not (margin := TIE_MARGIN * null.rounding) < ROUNDING * self._goal.precision * fall:
+            return ladder
+        self._null = null.rounded()
+        shift = Walker(self._null, self._stream).evaluate(observed) - null.statistic(observed) - margin
+        self._goal = replace(self._goal, threshold=self._goal.threshold + shift)
+        return replace(ladder, levels=ladder.levels + shift)
 
     def _measure_lower(self, ladder: Ladder) -> None:
         """The clock asked for this, so it must leave no trace in a run that finishes."""

@@ -4,7 +4,6 @@ import math
 
 from tailboot.estimators.estimate import Estimate
 from tailboot.estimators.interface import Estimator, Question
-from tailboot.estimators.plain import draw_seconds
 from tailboot.estimators.sizes import Sizes, memory_refusal
 from tailboot.estimators.tilted.sampler import NAME, tilted_tail
 from tailboot.nulls.landscapes.registry import Tiltable
@@ -34,12 +33,12 @@ class Tilted(Estimator):
         sizes, effort = Sizes.of(question), (0.1 / question.precision) ** 2
         draws, sums = 2000 + 600 * math.sqrt(2 * depth) * effort, 150 + 150 * effort
         if isinstance(question.subject.null, PairingNull):
-            return 0.1 + 40 * draws * sizes.events * 1e-9 + 3 * sums * draw_seconds(sizes)
+            return 0.1 + 40 * draws * sizes.events * 1e-9 + 3 * sums * sizes.draw_seconds
         if sizes.subset:
-            return 4 * draws * sizes.events * 1e-9 + sums * draw_seconds(sizes)
+            return 4 * draws * sizes.events * 1e-9 + sums * sizes.draw_seconds
         if sizes.groups > 2:  # Each event has a site in each group. A sketch caps the cost of its row.
             sites = sizes.groups * sizes.events
-            return 0.3 + sites * (2e-4 * effort + 2e-7 * min(sizes.row, 6000)) + sums * draw_seconds(sizes)
+            return 0.3 + sites * (2e-4 * effort + 2e-7 * min(sizes.row, 6000)) + sums * sizes.draw_seconds
         passes = 20 * sizes.points**2 * sizes.streamed
         return (8 * draws * sizes.events + sums * sizes.points * (20 + 0.08 * sizes.row) + passes) * 1e-9
 

@@ -63,7 +63,7 @@ class TiltedRun:
         self._bulk: Floats = np.empty(0)
         self._modes: list[Mode] = []
         self._tally: Tally | None = None  # Only of a proposal that has passed its checks.
-        self._rough_log_p, self.evaluations = 0.0, 0
+        self._rough_log_p, self.evaluations, self.timed_out = 0.0, 0, False
 
     @cached_property
     def _form(self) -> SampledForm:
@@ -83,7 +83,8 @@ class TiltedRun:
         self.evaluations += len(self._bulk)
         return bool((self._bulk >= self._threshold).sum() >= BULK_HITS or self._goal.depth < BULK_DEPTH)
 
-    def estimate(self) -> Estimate:
+    def estimate(self, searching: float = 1.0) -> Estimate:
+        """It gives up if the search for modes takes more than this share of the time left."""
         try:
             self._workers.check()
             checks.check_events(self._form)
@@ -91,10 +92,13 @@ class TiltedRun:
             with np.errstate(all="ignore"):
                 if math.isinf(self._threshold):
                     return self._follow()
-                return self._finish(self._measure(self._search(_EVENTS_TRIED), 0.0))
+                with self._workers.within(searching):
+                    proposal = self._search(_EVENTS_TRIED)
+                return self._finish(self._measure(proposal, 0.0))
         except (checks.NotConverged, np.linalg.LinAlgError) as error:
             reason = f"the tilted sampler did not converge: {error}"
         except OutOfTime:
+            self.timed_out = True
             measured = self._tally.tail(self._threshold) if self._tally and self._tally.directions else None
             if measured and measured.effective >= checks.FEWEST_TERMS / 2 and self._goal.threshold < math.inf:
                 reason = "max_seconds ended the run short of the precision; the error is doubled"

@@ -4,13 +4,14 @@ Their pools have strata, no weights or background, and points that each lie in o
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tailboot.arrays import Floats
 from tailboot.errors import InputError
 from tailboot.kernels.gram import Gram, StreamedGram
+from tailboot.kernels.group_sums import Members
 from tailboot.kernels.matrices import ALWAYS_SUMMED
 from tailboot.kernels.sampled_sum import Statistic
 from tailboot.nulls.comparisons.comparison import Comparison
@@ -20,23 +21,17 @@ from tailboot.nulls.forms.centring import Centring, group_coupling
 from tailboot.nulls.forms.groups import GroupsNull, adjusted_form
 from tailboot.runtime.lazy import cached_property
 
+_FEW_GROUPS = 16  # Up to which a streamed product for each group costs little beside the kernel itself.
+
 
 @dataclass(frozen=True)
 class Adjusted(Comparison):
-    @cached_property
-    def _centrings(self) -> list[Centring]:
-        return [Centring.of(self.pool, gram) for gram in self.matrices.held.grams]
+    _centrings: dict[int, tuple[Gram, Centring]] = field(default_factory=dict, init=False)  # By identity.
 
     def _centring(self, gram: Gram) -> Centring:
-        if "held" in vars(self.matrices):
-            for kernel, held in enumerate(self.matrices.held.grams):
-                if held is gram:
-                    return self._centrings[kernel]
-        return Centring.of(self.pool, gram)
-
-    def _overlaps(self, gram: Gram) -> tuple[Floats, Centring]:
-        centring = self._centring(gram)
-        return centring.overlaps(self.pool.counts, gram.apply(self.pool.counts)), centring
+        if id(gram) not in self._centrings:
+            self._centrings[id(gram)] = gram, Centring.of(self.pool, gram)
+        return self._centrings[id(gram)][1]
 
     def _exact(self, kernel: int) -> Gram:
         pool = self.pool
@@ -59,7 +54,8 @@ class AdjustedSamples(Adjusted, TwoSamples):
         return list(map(self._statistic_under, self.matrices.held.grams))
 
     def _statistic_under(self, gram: Gram) -> float:
-        (overlaps, centring), pairs = self._overlaps(gram), self.pool.coefficients
+        centring, pairs = self._centring(gram), self.pool.coefficients
+        overlaps = centring.overlaps(self.pool.counts, gram.apply(self.pool.counts))
         return float((pairs * overlaps).sum() - pairs.diagonal() @ self.pool.counts @ centring.norms)
 
     def _statistic(self, kernel: int) -> Statistic:
@@ -74,7 +70,8 @@ class AdjustedSamples(Adjusted, TwoSamples):
         pool = self.pool
         if not self.is_built:
             return self._exact(kernel).apply(amounts[None])[0] if len(pool.points) <= ALWAYS_SUMMED else None
-        products = self.matrices.held.grams[kernel].apply(pool.counts[:1]) - self._centrings[kernel].pulls[:1]
+        gram = self.matrices.held.grams[kernel]
+        products = gram.apply(pool.counts[:1]) - self._centring(gram).pulls[:1]
         return np.asarray(products[0] * sum(1 / size for size in pool.sizes))
 
     def _first_look(self, kernel: int) -> Statistic:
@@ -93,18 +90,28 @@ class AdjustedGroups(Adjusted, SeveralGroups):
     @cached_property
     def null(self) -> GroupsNull:
         held, _ = self.matrices.held, (self._held_spreads, self._freedom)  # These refuse what has no F.
-        form = adjusted_form(self._coupling[0], self._centrings[0])
+        form = adjusted_form(self._coupling[0], self._centring(held.grams[0]))
         return GroupsNull(self.scheme, form, [held.grams[0]] * len(form.mix), held.rows, held.tolerance)
 
     @cached_property
     def spreads(self) -> Spreads:
-        factored = self.matrices.is_factored(0)
-        return self._spreads_under(self._exact(0)) if self.summed and factored else self._held_spreads
+        gram = self._reported_gram
+        return self._held_spreads if gram is self.matrices.held.grams[0] else self._spreads_under(gram)
 
     @property
     def _r_squared(self) -> float:
-        gram = self._exact(0) if self.summed and self.matrices.is_factored(0) else self.matrices.held.grams[0]
-        return self.spreads.between / super()._spreads_under(gram).total if self.f else 0.0
+        """Of the whole spread, that between the strata included."""
+        gram, copies = self._reported_gram, self.pool.copies
+        pairs = self._centring(gram).pulls.sum(axis=0) @ copies
+        return (
+            self.spreads.between * copies.sum() / (gram.diagonal @ copies - pairs / copies.sum())
+            if self.f
+            else 0.0
+        )
+
+    @cached_property
+    def _reported_gram(self) -> Gram:
+        return self._exact(0) if self.summed and self.matrices.is_factored(0) else self.matrices.held.grams[0]
 
     @cached_property
     def _coupling(self) -> tuple[Floats, int]:
@@ -119,8 +126,12 @@ class AdjustedGroups(Adjusted, SeveralGroups):
         return left / rank
 
     def _spreads_under(self, gram: Gram) -> Spreads:
-        overlaps, centring = self._overlaps(gram)
-        total = float(centring.norms @ self.pool.copies) / len(self.pool.events)
-        between = float(np.vdot(self._coupling[0], overlaps))
+        centring, coupling, pool = self._centring(gram), self._coupling[0], self.pool
+        total = float(centring.norms @ pool.copies) / len(pool.events)
+        if isinstance(gram, StreamedGram) and len(pool.sizes) > _FEW_GROUPS:
+            pairs = Members.of(self.scheme.pool[None], self.scheme.group).coupled_sums(gram, coupling)[0]
+            between = float(pairs - np.vdot(coupling @ centring.pulls, 2 * pool.counts - centring.expected))
+        else:
+            between = float(np.vdot(coupling, centring.overlaps(pool.counts, gram.apply(pool.counts))))
         # A difference has the rounding error of its parts, which must not pass for a spread.
         return Spreads(total, 0.0 if abs(total - between) < 1e-12 * total else total - between)

@@ -14,6 +14,7 @@ from tailboot.kernels.band import BandGram
 from tailboot.kernels.gram import Gram
 from tailboot.kernels.pieces import cut
 
+_FEW_STRATA = 16
 _LARGEST_BLOCK = 1500  # Points. A larger stratum takes a product with the whole matrix.
 
 
@@ -29,12 +30,21 @@ class Centring(NamedTuple):
         stratum = np.empty(len(pool.points), np.int64)
         stratum[pool.events] = pool.strata
         sizes = np.maximum(np.bincount(pool.strata), 1)
-        sums = gram.stratum_sums() if isinstance(gram, BandGram) else None
-        means = (_stratum_sums(gram, stratum, pool.copies) if sums is None else sums) / sizes[stratum]
+        if not isinstance(gram, BandGram) and len(sizes) <= max(_FEW_STRATA, len(pool.sizes)):
+            members = pool.copies * (stratum == np.arange(len(sizes))[:, None])
+            products = gram.apply(members)  # One pass gives both.
+            sums, pulls = (
+                products[stratum, np.arange(len(stratum))],
+                pool.counts @ (members > 0).T / sizes @ products,
+            )
+        else:
+            known = gram.stratum_sums() if isinstance(gram, BandGram) else None
+            sums = _stratum_sums(gram, stratum, pool.copies) if known is None else known
+            # The groups' means add up to the pool, whose product a band or a stream knows already.
+            pulls = gram.apply(np.r_[pool.expected[:-1], pool.copies[None]])
+            pulls[-1] -= pulls[:-1].sum(axis=0)
+        means = sums / sizes[stratum]
         norms = gram.diagonal - 2 * means + (np.bincount(stratum, means * pool.copies) / sizes)[stratum]
-        # The groups' means add up to the pool, whose product a band or a stream knows already.
-        pulls = gram.apply(np.r_[pool.expected[:-1], pool.copies[None]])
-        pulls[-1] -= pulls[:-1].sum(axis=0)
         return cls(pool.expected, pulls, norms)
 
     def overlaps(self, counts: Floats, products: Floats) -> Floats:
@@ -58,7 +68,7 @@ def _stratum_sums(gram: Gram, stratum: Ints, copies: Floats) -> Floats:
             large.append(points)
         elif len(points):
             sums[points] = gram.block(points) @ copies[points]
-    for some in cut(len(large), 16):
+    for some in cut(len(large), _FEW_STRATA):
         members = np.array([copies * (stratum == stratum[points[0]]) for points in large[some]])
         for points, products in zip(large[some], gram.apply(members), strict=True):
             sums[points] = products[points]

@@ -1,20 +1,25 @@
 """The null distribution of T, under permutation or bootstrap."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from tailboot.arrays import Floats, Ints
-from tailboot.kernels.gram import FactoredGram, Gram, leading_modes
+from tailboot.arrays import Array, Floats, Ints
+from tailboot.kernels.gram import DenseGram, FactoredGram, Gram, leading_modes
 from tailboot.nulls.forms.batches import draw_terms, statistic_of_terms, terms_of_counts
 from tailboot.nulls.forms.form import Form, count_points
+from tailboot.nulls.forms.group_tracking import GroupTracker, walk_short
 from tailboot.nulls.forms.stratified import mean_counts, modes_within_strata
 from tailboot.nulls.forms.tracking import Tracker, walk_dense, walk_factored
 from tailboot.resampling.scheme import Scheme
 from tailboot.runtime.lazy import cached_property
 from tailboot.runtime.streams import Stream
+
+_UNCACHED = 500  # Points, from which a chain mostly waits for the rows of K.
+_MOST_ADDED = 2**16  # Short integers whose sum surely fits 32 bits.
 
 
 @dataclass(frozen=True)
@@ -23,9 +28,10 @@ class EnergyNull:
     form: Form
     grams: Sequence[Gram]  # One for each block of the form.
     # The grams' rows as [kernel, point, column], for chains. None where K is not held in memory.
-    rows: Floats | None
+    rows: Array | None
     tolerance: float
     single: bool = False  # Draw batches in single precision, which is twice as fast but blurs ties.
+    unit: float = 0.0  # Of the `rows`, if they are rounded to whole numbers.
 
     @property
     def points(self) -> int:
@@ -66,16 +72,33 @@ class EnergyNull:
 
     @property
     def walk(self) -> Callable[..., Any]:
-        return walk_dense if self.dense else walk_factored
+        return walk_factored if not self.dense else walk_short if self.unit else walk_dense
 
-    def new_tracker(self) -> Tracker:
+    @cached_property
+    def rounding(self) -> float:
+        """The standard deviation of what `rounded` adds to T. Infinite where that is of no use."""
+        gram, form = self.grams[0], self.form
+        if not (isinstance(gram, DenseGram) and gram.room_for_single and self.points >= _UNCACHED):
+            return math.inf
+        if len(form.constant) > 1 or self.scheme.sizes.max() > _MOST_ADDED:
+            return math.inf
+        squares = np.square(form.mix @ count_points(self.scheme, self.scheme.pool, self.points)).sum(axis=1)
+        return float(np.linalg.norm(form.coefficient[0] * squares)) * gram.short_unit / math.sqrt(6)
+
+    def rounded(self) -> Self:
+        """Its chains read K as short integers: a quarter of the bytes, and sums that cannot drift."""
+        gram = self.grams[0]
+        assert isinstance(gram, DenseGram)
+        return replace(self, rows=gram.in_short_units()[None], unit=gram.short_unit)
+
+    def new_tracker(self) -> Any:
         rows = self.chain_rows
+        if self.unit:
+            return GroupTracker.of(self.form, self.scheme.group, rows[0], self.unit)
         field, shift = np.zeros((2, len(self.grams), rows.shape[2]))
         # The padding keeps different threads' terms off one cache line.
         terms, trial_terms = np.zeros((2, len(self.form.constant) + 32))[:, 16:-16]
-        mix, group = self.form.mix, self.scheme.group
-        by_group = len(mix) > 2 and np.array_equal(mix, np.eye(mix.shape[1]))
-        return Tracker(self.form, group, rows, self.widths, field, shift, terms, trial_terms, by_group)
+        return Tracker(self.form, self.scheme.group, rows, self.widths, field, shift, terms, trial_terms)
 
     def draw(self, count: int, stream: Stream) -> Floats:
         batches = draw_terms(

@@ -8,21 +8,80 @@ Shuffling leaves the total alone, so F rises with `between`. A bootstrap changes
 observed value just when between − share·total ≥ 0, for the observed share. Either is one quadratic form.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tailboot.arrays import Floats, Ints
-from tailboot.kernels.gram import Gram
-from tailboot.kernels.sparse import SparseRows, member_sums, sparse_product
+from tailboot.kernels.gram import DenseGram, FactoredGram, Gram, StreamedGram
+from tailboot.kernels.group_sums import MOST_WITHIN, Members
+from tailboot.kernels.sparse import SparseRows, sparse_product
 from tailboot.nulls.forms.centring import Centring
 from tailboot.nulls.forms.energy import EnergyNull
 from tailboot.nulls.forms.form import Form, count_points
+from tailboot.nulls.forms.group_tracking import (
+    GroupTracker,
+    coupling_of,
+    walk_dense,
+    walk_factored,
+    walk_short,
+)
 from tailboot.resampling.scheme import Scheme
+from tailboot.runtime.lazy import cached_property
 from tailboot.runtime.streams import Stream
 
-_FEW_GROUPS = 3  # Up to which a matrix product for each group beats picking out its pairs.
+STREAMED_BATCH = 256  # Draws that share one pass over the kernel.
 _COUNTS_AT_ONCE = 4_000_000
+# Slots in a batch. The dearer a pass over K, the more draws must share it.
+_FACTORED_SLOTS, _DENSE_SLOTS, _STREAMED_SLOTS = 400_000, 1_300_000, 16_000_000
+
+
+class GroupCosts(NamedTuple):
+    """Rough nanoseconds, from which a null picks its way and "auto" its estimator."""
+
+    events: int
+    points: int
+    rank: int | None  # Of K's factor, if it has one.
+    groups: int
+    paired: float  # The share of all pairs that lie within a group.
+    coupled: bool  # Whether the pairs between groups count too.
+
+    @property
+    def by_counts(self) -> float:
+        """A draw as a product for each group, which wins if most events are equal."""
+        return 0.06 * self.groups * self.points * ((self.rank or self.points) + 100)
+
+    @property
+    def by_own_pairs(self) -> float:
+        if self.coupled or self.points > MOST_WITHIN:
+            return np.inf
+        return self.events * (10 + 0.18 * self.paired * self.events)
+
+    @property
+    def by_strips(self) -> float:
+        return self.events * (10 + 0.06 * self.points + self.groups)
+
+    @property
+    def by_members(self) -> float:
+        return self.events * 0.25 * self.rank if self.rank else min(self.by_own_pairs, self.by_strips)
+
+    @property
+    def draw(self) -> float:
+        return 20 * self.events + min(self.by_counts, self.by_members)
+
+    @property
+    def keeps_fields(self) -> bool:
+        """Whether a chain keeps each group's sum of rows. If not, a step reads its groups' pairs afresh."""
+        return bool(self.rank or self.coupled or 10 * self.paired * self.events > self.points)
+
+    @property
+    def step(self) -> float:
+        if self.rank:
+            return 200 + self.rank * (2 + self.groups * self.coupled / 2)
+        read = self.points if self.keeps_fields else 10 * self.paired * self.events
+        return 200 + read + 10 * self.groups * self.coupled
 
 
 def between_form(scheme: Scheme, gram: Gram, share: float) -> Form:
@@ -59,23 +118,34 @@ def adjusted_form(coupling: Floats, centring: Centring) -> Form:
 
 @dataclass(frozen=True)
 class GroupsNull(EnergyNull):
+    """Its form has one term, and all its blocks have one kernel."""
+
     @property
     def batch(self) -> int:
-        most = max(8_000_000 // len(self.grams), 500_000)
-        # Draws from a large matrix are so dear that even a short run must be cut up for the threads.
-        return int(np.clip((min(most, 400_000) if self.dense else most) // self.points, 4, 256))
+        slots = _STREAMED_SLOTS if self.rows is None else _DENSE_SLOTS if self.dense else _FACTORED_SLOTS
+        return int(np.clip(slots // len(self.scheme.group), 4, STREAMED_BATCH))
 
     @property
     def brief_steps(self) -> int:
-        """A move touches a few blocks, however many there are."""
-        return 100_000_000 // (200 + 20 * len(self.grams) + 3 * int(self.widths[0]))
+        return int(1e8 / self.costs.step)
+
+    @property
+    def walk(self) -> Callable[..., Any]:
+        return walk_factored if not self.dense else walk_short if self.unit else walk_dense
+
+    def new_tracker(self) -> Any:
+        fields = self.costs.keeps_fields
+        return GroupTracker.of(self.form, self.scheme.group, self.chain_rows[0], self.unit or 1.0, fields)
 
     def draw(self, count: int, stream: Stream) -> Floats:
         values: list[Floats] = [np.empty(0)]
         rng = stream.state()
         for start in range(0, count, self.batch):
-            values.append(self._of_orders(self.scheme.draw(min(self.batch, count - start), rng)))
+            values.append(self.of_orders(self.scheme.draw(min(self.batch, count - start), rng)))
         return np.concatenate(values)
+
+    def statistic(self, order: Ints) -> float:
+        return float(self.of_orders(order[None])[0])
 
     def extreme_orders(self) -> list[Ints]:
         """Slices along the leading directions. Small groups go to the ends, which they reach most easily."""
@@ -90,22 +160,43 @@ class GroupsNull(EnergyNull):
         per_state = 60 + 12 * cells + 0.1 * cells * int(self.widths[0])
         return self.scheme.count_states(self.points) * per_state
 
-    def _of_orders(self, orders: Ints) -> Floats:
-        groups = self.form.mix.shape[1]
-        if self.rows is None or not np.array_equal(self.form.mix, np.eye(groups)) or groups <= _FEW_GROUPS:
-            parts = np.array_split(orders, min(len(orders), 1 + orders.size * groups // _COUNTS_AT_ONCE))
+    def of_orders(self, orders: Ints) -> Floats:
+        form, costs, group = self.form, self.costs, self.scheme.group
+        if costs.by_counts < costs.by_members:
+            parts = np.array_split(
+                orders, min(len(orders), 1 + orders.size * costs.groups // _COUNTS_AT_ONCE)
+            )
             counts = (
-                np.array([count_points(self.scheme, order, self.points) for order in part]) for part in parts
+                np.array([count_points(self.scheme, own, self.points) for own in part]) for part in parts
             )
             return np.concatenate([self.evaluate(part) for part in counts])
-        # Each group is a sparse vector, so one pass over K or its factor serves the whole batch.
-        sizes = self.scheme.sizes
-        for part in np.split(orders, np.cumsum(sizes)[:-1], axis=1):
-            part.sort(axis=1)
-        starts = np.r_[0, np.cumsum(np.tile(sizes, len(orders)))]
-        if self.dense:
-            sums = member_sums(starts, orders.ravel(), self.rows[0])
-        else:
-            members = SparseRows(np.zeros(len(starts) - 1), starts, orders.ravel(), np.ones(orders.size))
-            sums = np.square(sparse_product(members, self.rows[0])).sum(axis=1)
-        return np.asarray(sums.reshape(-1, groups) @ self.form.coefficient[0] + self.form.constant)
+        members = Members.of(orders, group)
+        linear = members.linear_sums(form.linear[0]) if costs.coupled else 0.0
+        return np.asarray(form.constant + linear + self._quadratic(members))
+
+    def _quadratic(self, members: Members) -> Floats:
+        gram, costs, count = self.grams[0], self.costs, len(members.points)
+        if isinstance(gram, FactoredGram):
+            starts = np.r_[0, np.cumsum(np.tile(self.scheme.sizes, count))]
+            rows = SparseRows(np.zeros(len(starts) - 1), starts, members.points.ravel(), np.ones(starts[-1]))
+            sums = sparse_product(rows, gram.single).reshape(count, costs.groups, -1)
+            if costs.coupled:
+                return np.asarray(np.vecdot(sums, self._coupling @ sums).sum(axis=1))
+            return np.asarray(np.vecdot(sums, sums) @ self._coupling.diagonal())
+        assert isinstance(gram, DenseGram | StreamedGram)
+        if costs.by_own_pairs < costs.by_strips:
+            return members.within_sums(gram, self._coupling.diagonal().copy())
+        return members.coupled_sums(gram, self._coupling)
+
+    @cached_property
+    def _coupling(self) -> Floats:
+        return coupling_of(self.form)
+
+    @cached_property
+    def costs(self) -> GroupCosts:
+        sizes, events = self.scheme.sizes, len(self.scheme.group)
+        coupled = self.form.linear.any() or not np.array_equal(self.form.mix, np.eye(len(sizes)))
+        rank = None if self.dense else int(self.widths[0])
+        return GroupCosts(
+            events, self.points, rank, len(sizes), float(sizes @ sizes / events**2), bool(coupled)
+        )

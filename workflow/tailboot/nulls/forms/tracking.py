@@ -25,7 +25,6 @@ class Tracker(NamedTuple):
     shift: Floats  # [block, column]: the trial's change of the field
     terms: Floats
     trial_terms: Floats
-    by_group: bool  # Whether there are several groups, and each is a block.
 
 
 @inlined
@@ -65,24 +64,6 @@ def _keep_terms(tracker: Tracker) -> None:
 
 
 @inlined
-def _turns(tracker: Tracker, count: int) -> int:
-    """With a block for each of many groups, only the blocks of a move's own slots take a turn."""
-    return count if tracker.by_group else len(tracker.field)
-
-
-@inlined
-def _block_of(tracker: Tracker, turn: int, changes: Ints) -> int:
-    """−1 if it has had its turn."""
-    if not tracker.by_group:
-        return turn
-    block = int(tracker.group[changes[turn, 0]])
-    for earlier in range(turn):
-        if tracker.group[changes[earlier, 0]] == block:
-            return -1
-    return block
-
-
-@inlined
 def _add_changed_rows(tracker: Tracker, block: int, changes: Ints, count: int, target: Floats) -> None:
     rows, mix, width = tracker.rows[tracker.form.kernel[block]], tracker.form.mix[block], tracker.width[block]
     # Keeping the sums in registers pays only when many rows add to them.
@@ -118,10 +99,7 @@ def reset_dense(tracker: Tracker, order: Ints) -> float:
 @inlined
 def try_dense(tracker: Tracker, order: Ints, changes: Ints, count: int) -> float:
     _begin_trial(tracker, changes, count)
-    for turn in range(_turns(tracker, count)):
-        block = _block_of(tracker, turn, changes)
-        if block < 0:
-            continue
+    for block in range(len(tracker.field)):
         k, field, value = tracker.rows[tracker.form.kernel[block]], tracker.field[block], 0.0
         for row in range(count):
             mix = tracker.form.mix[block, tracker.group[changes[row, 0]]]
@@ -143,10 +121,8 @@ def try_dense(tracker: Tracker, order: Ints, changes: Ints, count: int) -> float
 def settle_dense(tracker: Tracker, changes: Ints, count: int, accepted: bool) -> None:
     if accepted:
         _keep_terms(tracker)
-        for turn in range(_turns(tracker, count)):
-            block = _block_of(tracker, turn, changes)
-            if block >= 0:
-                _add_changed_rows(tracker, block, changes, count, tracker.field[block])
+        for block in range(len(tracker.field)):
+            _add_changed_rows(tracker, block, changes, count, tracker.field[block])
 
 
 @inlined
@@ -164,10 +140,7 @@ def reset_factored(tracker: Tracker, order: Ints) -> float:
 @inlined
 def try_factored(tracker: Tracker, order: Ints, changes: Ints, count: int) -> float:
     _begin_trial(tracker, changes, count)
-    for turn in range(_turns(tracker, count)):
-        block = _block_of(tracker, turn, changes)
-        if block < 0:
-            continue
+    for block in range(len(tracker.field)):
         field, shift, value = tracker.field[block], tracker.shift[block], 0.0
         for column in range(tracker.width[block]):
             shift[column] = 0.0
@@ -182,10 +155,7 @@ def try_factored(tracker: Tracker, order: Ints, changes: Ints, count: int) -> fl
 def settle_factored(tracker: Tracker, changes: Ints, count: int, accepted: bool) -> None:
     if accepted:
         _keep_terms(tracker)
-        for turn in range(_turns(tracker, count)):
-            block = _block_of(tracker, turn, changes)
-            if block < 0:
-                continue
+        for block in range(len(tracker.field)):
             field, shift = tracker.field[block], tracker.shift[block]
             for column in range(tracker.width[block]):
                 field[column] += shift[column]

@@ -14,11 +14,13 @@ from tailboot.estimators.estimate import Estimate
 from tailboot.estimators.exact import Exact
 from tailboot.estimators.interface import Estimator, Question
 from tailboot.estimators.limits.spectral import Spectral
-from tailboot.estimators.plain import Plain, draw_seconds
+from tailboot.estimators.plain import Plain
 from tailboot.estimators.registry import ESTIMATORS
 from tailboot.estimators.sizes import Sizes
 from tailboot.estimators.tilted.estimator import Tilted
 from tailboot.estimators.tilted.sampler import BULK_DRAWS, BULK_HITS, TiltedRun
+from tailboot.kernels.gram import DenseGram
+from tailboot.nulls.forms.energy import EnergyNull
 from tailboot.nulls.landscapes.interface import FEW_EVENTS
 from tailboot.nulls.landscapes.registry import Tiltable
 from tailboot.nulls.pairings.null import PairingNull
@@ -37,7 +39,11 @@ TYPICAL_DEPTH = 20.0  # −ln p, for a prediction made before anything is known 
 # Events outside the largest group, beyond which only an extreme tail can be counted, so sampling comes first.
 MOST_COUNTED = 16
 
+# Of the time left. A tilted run whose search takes more could not finish, and would have nothing to show.
+SEARCHING = 0.4
+
 FEW_GROUPS = 6
+QUICK_CHAIN = 2000  # Points up to which the chain costs hardly more than a tilt that fails.
 FEW_ROWS = 20  # Up to so many paired rows the chain is quick, and a tilted error is a little too small.
 FAR_BEYOND = 1.0  # In ranges of some 50 draws. A value this far above them all needs no more to show it.
 PILOT_DRAWS = 512
@@ -113,22 +119,28 @@ def _tilt(question: Question) -> Estimate:
     elif _has_many_modes(question) and not CHAIN.refusal(question):
         estimate = _walk(question)
     else:
-        estimate = run.estimate()
-        if estimate.converged or question.workers.expired or CHAIN.refusal(question):
+        estimate = run.estimate(SEARCHING)
+        if estimate.converged or question.workers.expired or (CHAIN.refusal(question) and not run.timed_out):
             return estimate
         estimate = counted_tail(question, QUICK) or _walk(question)
     return replace(estimate, evaluations=estimate.evaluations + run.evaluations)
 
 
 def _has_many_modes(question: Question) -> bool:
-    """Any of many small groups may take any corner of the data, which makes too many modes to list."""
-    return Sizes.of(question).groups > FEW_GROUPS and question.subject.null.scheme.sizes.min() <= FEW_EVENTS
+    """Whether there are too many to list."""
+    null, sizes = question.subject.null, Sizes.of(question)
+    if sizes.groups > FEW_GROUPS and null.scheme.sizes.min() <= FEW_EVENTS:
+        return True  # Any of many small groups may take any corner of the data.
+    if not isinstance(null, EnergyNull) or sizes.points > QUICK_CHAIN:
+        return False
+    # A random direction among d features changes ln weight by about d³/events², through the labels' skewness.
+    return isinstance(gram := null.grams[0], DenseGram) and gram.effective_rank() ** 3 > sizes.events**2
 
 
 def _plain_pays(question: Question) -> bool:
     """Whether p seems so large that plain draws cost less than tilted ones. These only choose the method."""
     sizes, goal = Sizes.of(question), question.goal
-    affordable = TILTED.seconds(question, SHALLOW) / draw_seconds(sizes)
+    affordable = TILTED.seconds(question, SHALLOW) / sizes.draw_seconds
     most, draws = BULK_HITS * question.precision**2 * affordable, np.empty(0)
     if most <= 2 * BULK_DRAWS and not sizes.subset:  # The tilted sampler's own first draws will tell.
         return False

@@ -9,6 +9,7 @@ from tailboot.kernels.pieces import cut
 from tailboot.nulls.forms.batches import statistic_of_terms
 from tailboot.nulls.forms.energy import EnergyNull
 from tailboot.nulls.forms.form import kernel_statistic
+from tailboot.nulls.forms.groups import GroupsNull
 from tailboot.nulls.forms.subsets import SubsetNull
 from tailboot.nulls.landscapes.labels.landscape import KernelLandscape
 from tailboot.nulls.landscapes.labels.meanfield import MeanField
@@ -40,15 +41,16 @@ class SiteForm:
         self.weights = form.linear[-4, 0] if form.weighted else np.ones(null.points)
         self.weighting = EventWeights(law, self.weights) if form.weighted else None
         self.about_zero = self._about(np.zeros(law.sites))
+        self._several = len(null.scheme.sizes) > 2 and isinstance(null, GroupsNull) and null.points >= _LARGE
         self._sparse = law.totals.sum() < _SPARSE * law.sites
         # Costs come from rough counts of operations, so that no clock decides a result.
         self.step_seconds = (80 + 0.4 * row) * 1e-9 if null.walks else math.inf
         filled = min(1.0, 4 * law.totals.sum() / law.sites)
-        work = (
-            null.band.size**2
-            if isinstance(null, SubsetNull)
-            else null.points * (10 + 0.04 * filled * row) / 12
-        )
+        work = null.points * (10 + 0.04 * filled * row) / 12
+        if isinstance(null, SubsetNull):
+            work = null.band.size**2
+        elif isinstance(null, GroupsNull) and self._several:
+            work = null.costs.draw / 12
         self.sum_cost = float(work / law.sites)
 
     def landscapes(self) -> list[KernelLandscape]:
@@ -69,7 +71,7 @@ class SiteForm:
 
     def statistic(self, resamples: Resamples, threshold: float | None = None) -> Floats:
         """Large sums are made in single precision, and again in double if they come near the `threshold`."""
-        single = self.null.points >= _LARGE and not self._sparse
+        single = self.null.points >= _LARGE and not (self._sparse or self._several)
         values = self._in_batches(resamples, single)
         if single and threshold is not None:
             # The tolerance of ties is about 10⁻¹¹ of K, and T's spread is about K over the sample's size.
@@ -85,15 +87,18 @@ class SiteForm:
             self.workers.check()
             if isinstance(null, SubsetNull) and isinstance(self.law, Splits):
                 return null.of_points(self.law.members(resamples[rows], null.band.group))
+            if isinstance(null, GroupsNull) and self._several:
+                return null.of_orders(np.array([self.law.order_of(own) for own in resamples[rows]]))
             terms = (
                 self._from_entries(resamples[rows]) if self._sparse else self._terms(resamples[rows], single)
             )
             return statistic_of_terms(null.form, terms)
 
         # Where products are quick, threads share out the batches. A streamed K is computed for each.
-        quick = isinstance(null, SubsetNull) or not null.dense
+        own_way = isinstance(null, SubsetNull) or self._several
+        quick = own_way or not null.dense
         room = 1_500_000 if quick else 12_000_000 if null.rows is None else 3_000_000
-        size = null.batch if isinstance(null, SubsetNull) else max(16, room // self.law.sites)
+        size = null.batch if own_way else max(16, room // self.law.sites)
         values = (self.workers.map if quick else map)(batch, cut(len(resamples), size))
         return np.concatenate([np.empty(0), *values])
 
