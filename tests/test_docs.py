@@ -16,27 +16,32 @@ PAGES = {str(page.relative_to(ROOT)): page.read_text("utf-8") for page in sorted
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 NUMBER = re.compile(r"(?<![\w.])\d+(?:\.\d+)?(?:e-?\d+)?")
 SAMPLED = re.compile(r"Result|Hits|.* \d+% ")  # Lines whose numbers have a sampling error.
-SAMPLER = re.compile(r"(?<=^Method   )(plain|tilted|chain)")  # The choice among these may depend on draws.
 
 
 def agree(shown, printed):
-    """Sampled digits differ between processors, so those numbers need only be within a factor of two."""
-    if SAMPLER.sub("", shown).split() == SAMPLER.sub("", printed).split():
+    """Sampled digits differ between processors. Two estimates to 10% may then be four errors apart."""
+    if shown.split() == printed.split():
         return True
     if not SAMPLED.match(shown) or NUMBER.sub("#", shown).split() != NUMBER.sub("#", printed).split():
         return False
-    pairs = zip(*(map(float, NUMBER.findall(line)) for line in (shown, printed)), strict=True)
-    return all(a / 2 <= b <= 2 * a for a, b in pairs)
+    return all(map(close, NUMBER.findall(shown), NUMBER.findall(printed)))
+
+
+def close(shown, printed):
+    digits, a, b = len(shown.partition("e")[0].replace(".", "").lstrip("0")), float(shown), float(printed)
+    if digits <= 2:  # A p-value, or its error.
+        return a / 1.8 <= b <= 1.8 * a
+    return abs(a - b) <= 0.25 if digits == 3 and "." in shown and a >= 1 else a == b  # Sigma, or a statistic.
 
 
 def test_only_sampled_digits_may_differ():
     shown = "Result   p = 9.5e-6 +/- 9%, 4.28 sigma"
     assert agree(shown, "Result   p = 1.1e-5 +/- 10%, 4.24 sigma")
     assert not agree(shown, shown.replace("e-6", "e-7"))
+    assert not agree(shown, shown.replace("4.28", "4.68"))
     assert not agree(shown, shown.replace("=", "<"))
-    assert agree("Method   tilted, seed 1", "Method   plain, seed 1")
-    assert not agree("Method   tilted, seed 1", "Method   spectral, seed 1")
-    assert not agree("T        0.0141", "T        0.0142")
+    assert not agree("Method   tilted, seed 1", "Method   plain, seed 1")
+    assert not agree("gene01  74  0.1262  2.7e-26   9% ", "gene01  74  0.1263  2.7e-26   9% ")
 
 
 @pytest.mark.parametrize(

@@ -174,7 +174,9 @@ def test_walks_restore_a_weighted_bootstrap_that_is_starved_of_a_tenth_of_its_ta
 def test_a_flagged_run_is_counted_before_the_chain_is_tried(monkeypatch, rng):
     x, y = rng.normal(size=(20, 2)) + 8, rng.normal(size=(60, 2))
     estimate = sampler.TiltedRun.estimate
-    monkeypatch.setattr(automatic.TiltedRun, "estimate", lambda run: replace(estimate(run), converged=False))
+    monkeypatch.setattr(
+        automatic.TiltedRun, "estimate", lambda *given: replace(estimate(*given), converged=False)
+    )
     result = energy_test(x, y, rng=0)
     assert (result.method, result.pvalue) == ("exact", pytest.approx(1 / math.comb(80, 20)))
 

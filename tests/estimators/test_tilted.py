@@ -289,9 +289,9 @@ def test_a_search_that_eats_the_time_leaves_the_rest_to_plain_draws(monkeypatch,
     assert (result.method, result.upper_bound) == ("plain", True)
 
 
-@pytest.mark.parametrize(("power", "method"), [(0, "chain"), (-0.5, "tilted")])
-def test_auto_does_not_tilt_among_hundreds_of_equal_directions(rng, power, method):
-    scales = np.arange(1, 301.0) ** power
-    x, y = (rng.normal(shift, 1, (size, 300)) * scales for shift, size in ((0.25, 60), (0, 140)))
+@pytest.mark.parametrize(("power", "shift", "method"), [(0, 0.07, "chain"), (-0.5, 0.25, "tilted")])
+def test_auto_does_not_tilt_among_hundreds_of_equal_directions(rng, power, shift, method):
+    scales = np.arange(1, 1001.0) ** power
+    x, y = (rng.normal(mean, 1, (size, 1000)) * scales for mean, size in ((shift, 100), (0, 200)))
     result = energy_test(x, y, precision=0.3, rng=0)
     assert (result.method, result.converged) == (method, True)

@@ -84,7 +84,9 @@ def test_a_chain_follows_the_statistic_through_kept_and_refused_moves(rng, desig
 def test_a_rounded_chain_errs_as_much_as_it_says_and_does_not_drift(rng, design, groups):
     null, direct = comparison_of(rng, design, "dense", groups, 600, ties=False)
     walker, errors = Walker(null.rounded(), Stream(0)), []
-    for _ in range(30):
-        (t,) = walker.advance(FLAT, null.scheme.move_of_size(1), 1, 3000).t
+    for _ in range(200):
+        (t,) = walker.advance(FLAT, null.scheme.move_of_size(1), 1, 1000).t
         errors.append((t - direct(walker.order)) / null.rounding)
-    assert 0.5 < np.std(errors) < 1.5
+    # The part that all of a permutation's resamples share does not scatter. The tolerance is four errors.
+    shared = 1 / groups if design == "permutation" else 0
+    assert np.std(errors) == pytest.approx((1 - shared) ** 0.5, rel=0.2)

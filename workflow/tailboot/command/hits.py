@@ -93,8 +93,7 @@ def _aligned(table: pd.DataFrame) -> list[str]:
     name, symbol, interval = ("pair", "F", "") if "other" in table else ("group", "T", "95% interval of T")
     rows = [(name, "events", symbol, "p", "+/-", "sigma", "Holm", "BH", interval, "")]
     for row in table.itertuples():
-        relative = row.log10_pvalue_error * math.log(10)
-        tested = not math.isnan(relative)
+        tested = not math.isnan(row.log10_pvalue_error)
         low, high = row.statistic_low, row.statistic_high
         remarks = ["NOT CONVERGED"] * (not row.converged) + ["upper bound"] * row.upper_bound
         rows.append(
@@ -103,7 +102,7 @@ def _aligned(table: pd.DataFrame) -> list[str]:
                 f"{row.events:,}",
                 "-" if math.isnan(row.statistic) else f"{row.statistic:.4g}",
                 "<" * row.upper_bound + scientific(row.log10_pvalue) if tested else "-",
-                f"{relative:.0%}" if row.converged and not row.upper_bound else "-",
+                error_cell(row) if row.converged and not row.upper_bound else "-",
                 ">" * row.upper_bound + f"{row.sigma:.1f}" if row.sigma > 0 else "-",
                 scientific(row.log10_holm),
                 scientific(row.log10_bh),
@@ -137,3 +136,7 @@ def _warnings(table: pd.DataFrame) -> list[str]:
     if others := sum(list(counts.values())[MOST_WARNINGS:]):
         lines.append(f"{others:,} more groups have warnings; see --output")
     return lines
+
+
+def error_cell(row: Any) -> str:
+    return "exact" if row.method == "exact" else f"{row.log10_pvalue_error * math.log(10):.0%}"

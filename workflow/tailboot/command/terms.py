@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 
 from tailboot.command.choices import described_model, printable
 from tailboot.command.group_data import GroupSelection, load_groups
-from tailboot.command.hits import summary
+from tailboot.command.hits import error_cell, summary
 from tailboot.command.outputs import note, write_table
 from tailboot.command.progress import progress_bar
 from tailboot.defaults import FOR_LABELS
@@ -70,7 +69,7 @@ class TermAnalysis:
                     str(row.df),
                     *(f"{value:.4g}" for value in (row.sum_of_squares, row.r_squared, row.statistic)),
                     "<" * row.upper_bound + scientific(row.log10_pvalue),
-                    "-" if row.upper_bound else f"{row.log10_pvalue_error * math.log(10):.0%}",
+                    "-" if row.upper_bound else error_cell(row),
                     ">" * row.upper_bound + f"{row.sigma:.1f}" if row.sigma > 0 else "-",
                     ", ".join(remarks + ["NOT CONVERGED"] * (not row.converged)),
                 )
