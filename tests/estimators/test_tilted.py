@@ -285,7 +285,7 @@ def test_a_search_that_eats_the_time_leaves_the_rest_to_plain_draws(monkeypatch,
     x, y = rng.normal(size=(600, 2)) + 0.3, rng.normal(size=(600, 2))
     options = {"kernel": "euclidean", "memory_gib": 1e-4, "rng": 0}  # The chain cannot run.
     monkeypatch.setattr(sampler, "find_modes", endless)
-    result = energy_test(x, y, max_seconds=4, **options)
+    result = energy_test(x, y, max_seconds=6, **options)
     assert (result.method, result.upper_bound) == ("plain", True)
 
 

@@ -17,6 +17,7 @@ from tailboot.runtime.streams import Stream
 
 ATTEMPTS = 3  # To build a proposal that neglects no mode.
 FEWEST_TERMS = 40  # Effective ones. Fewer leave the error itself too uncertain.
+FEWEST_SHOWN = 20  # And with fewer than these, a run that is cut short shows no estimate at all.
 FEWEST_EFFECTIVE = 4  # Weighted events in a sample, below which means say little about resamples.
 MOST_UNSTEERED = 2.5  # With more variance in ln weight, a run would reach its limit before its precision.
 NEGLIGIBLE = 0.2  # Of the wanted error. A mode with so little of p adds 4% to the mean square error.

@@ -38,7 +38,7 @@ class Tilted(Estimator):
             return 4 * draws * sizes.events * 1e-9 + sums * sizes.draw_seconds
         if sizes.groups > 2:  # Each event has a site in each group. A sketch caps the cost of its row.
             sites = sizes.groups * sizes.events
-            return 0.3 + sites * (2e-4 * effort + 2e-7 * min(sizes.row, 6000)) + sums * sizes.draw_seconds
+            return 0.3 + sites * (2e-4 * effort + 1e-7 * min(sizes.row, 6000)) + sums * sizes.draw_seconds
         passes = 20 * sizes.points**2 * sizes.streamed
         return (8 * draws * sizes.events + sums * sizes.points * (20 + 0.08 * sizes.row) + passes) * 1e-9
 

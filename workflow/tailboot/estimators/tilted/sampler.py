@@ -63,6 +63,7 @@ class TiltedRun:
         self._bulk: Floats = np.empty(0)
         self._modes: list[Mode] = []
         self._tally: Tally | None = None  # Only of a proposal that has passed its checks.
+        self._on_trial = contextlib.ExitStack()  # Closing it restores the whole time limit.
         self._rough_log_p, self.evaluations, self.timed_out = 0.0, 0, False
 
     @cached_property
@@ -83,24 +84,23 @@ class TiltedRun:
         self.evaluations += len(self._bulk)
         return bool((self._bulk >= self._threshold).sum() >= BULK_HITS or self._goal.depth < BULK_DEPTH)
 
-    def estimate(self, searching: float = 1.0) -> Estimate:
-        """It gives up if the search for modes takes more than this share of the time left."""
+    def estimate(self, share: float = 1.0) -> Estimate:
+        """It gives up if it has nothing to show after this share of the time left."""
         try:
             self._workers.check()
             checks.check_events(self._form)
             # Overflow and the like show up as values that are not finite, which the checks refuse.
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), self._on_trial:
+                self._on_trial.enter_context(self._workers.within(share))
                 if math.isinf(self._threshold):
                     return self._follow()
-                with self._workers.within(searching):
-                    proposal = self._search(_EVENTS_TRIED)
-                return self._finish(self._measure(proposal, 0.0))
+                return self._finish(self._measure(self._search(_EVENTS_TRIED), 0.0))
         except (checks.NotConverged, np.linalg.LinAlgError) as error:
             reason = f"the tilted sampler did not converge: {error}"
         except OutOfTime:
             self.timed_out = True
             measured = self._tally.tail(self._threshold) if self._tally and self._tally.directions else None
-            if measured and measured.effective >= checks.FEWEST_TERMS / 2 and self._goal.threshold < math.inf:
+            if measured and measured.effective >= checks.FEWEST_SHOWN and self._goal.threshold < math.inf:
                 reason = "max_seconds ended the run short of the precision; the error is doubled"
                 short = self._summary(measured._replace(error=2 * measured.error), [])
                 return replace(short, converged=False, warnings=(reason,))
@@ -165,6 +165,8 @@ class TiltedRun:
                 self._workers.report("sampling", tally.directions / wanted)
                 tally.extend(min(wanted - tally.directions, at_once))
                 measured, shortfall = rule.judge()
+                if measured.effective >= checks.FEWEST_SHOWN:
+                    self._on_trial.close()
                 if shortfall <= 1:
                     return measured
                 most = most if measured.effective else planned

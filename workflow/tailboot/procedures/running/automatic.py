@@ -39,8 +39,9 @@ TYPICAL_DEPTH = 20.0  # −ln p, for a prediction made before anything is known 
 # Events outside the largest group, beyond which only an extreme tail can be counted, so sampling comes first.
 MOST_COUNTED = 16
 
-# Of the time left. A tilted run whose search takes more could not finish, and would have nothing to show.
-SEARCHING = 0.4
+TILTING = (
+    2 / 3
+)  # Of the time left. A tilted run with nothing to show by then leaves the rest to another method.
 
 FEW_GROUPS = 6
 QUICK_CHAIN = 2000  # Points up to which the chain costs hardly more than a tilt that fails.
@@ -119,7 +120,7 @@ def _tilt(question: Question) -> Estimate:
     elif _has_many_modes(question) and not CHAIN.refusal(question):
         estimate = _walk(question)
     else:
-        estimate = run.estimate(SEARCHING)
+        estimate = run.estimate(TILTING)
         if estimate.converged or question.workers.expired or (CHAIN.refusal(question) and not run.timed_out):
             return estimate
         estimate = counted_tail(question, QUICK) or _walk(question)

@@ -28,8 +28,8 @@ class LabelLaw(Law):
         return table[:, self.point].ravel()
 
     def by_point(self, values: Floats) -> Floats:
-        """Sums over each point's sites."""
-        if self.rows > 1:
+        """Sums over each point's sites, or over its units."""
+        if values.shape[1] > len(self.point):
             values = values.reshape(len(values), self.rows, -1).sum(axis=1)
         first, absent, repeated, others, starts = self._copies
         sums = values.take(first, axis=1)

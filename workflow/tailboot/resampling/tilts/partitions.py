@@ -14,35 +14,36 @@ from tailboot.arrays import Floats, Ints
 from tailboot.resampling.tilts.bernoulli import FixedTotals, draw_labels
 from tailboot.resampling.tilts.labels import Relabelling
 from tailboot.resampling.tilts.law import Resamples, Tilt
+from tailboot.runtime.jit import compiled
+from tailboot.runtime.lazy import cached_property
+from tailboot.runtime.single import Single, decay
 
 _ABSENT = np.float32(-1e4)  # The log-odds of a group in a stratum that has none of it.
 _IMAGES = 24  # Every order of up to four groups.
+_SCALINGS, _MOST_STEPS = (
+    3,
+    50,
+)  # Sinkhorn's steps, which settle a weak field, and then Newton's for a strong one.
+_DAMPING = 0.6  # Of Newton's step for each group alone, since the groups move together.
 
 
 @dataclass(frozen=True, eq=False)
 class Partitions(Relabelling):
     def tilt(self, fields: Floats) -> Tilt:
         logs = np.where(self.totals > 0, np.log(np.maximum(self.totals, 1)), _ABSENT)
-        shifts, gained = np.tile(logs, (len(fields), 1)), fields * self.gain
-        for _ in range(50):
-            logits = self._by_group(gained + self.by_site(shifts.astype(np.float32)))
-            peaks = logits.max(axis=1, keepdims=True)
-            odds = np.exp(np.maximum(logits - peaks, np.float32(-60)))
-            sums = odds.sum(axis=1, keepdims=True)
-            means = (odds / sums).reshape(fields.shape)
-            lack, variance = self.totals - self.cell_sums(means), self.cell_sums(means * (1 - means))
-            if (np.abs(lack) < 0.01 + 0.01 * np.sqrt(variance)).all():
-                break
-            # Newton's step for each group alone, damped since the groups move together.
-            shifts += np.clip(0.6 * lack / (variance + 0.01), -3, 3)
+        shifts, means = np.tile(logs, (len(fields), 1)), np.empty_like(fields, order="C")
+        variance, log_sums = np.empty_like(shifts), np.empty((len(fields), len(self.strata) - 1))
+        work = np.empty(len(self.point), Single), np.empty(len(self.point), Single), np.empty(self.rows)
+        _balance(
+            self.strata, self.totals, np.ascontiguousarray(fields), *work, shifts, means, variance, log_sums
+        )
 
         def by_stratum(cells: Floats) -> Floats:
             return np.asarray(cells.reshape(*cells.shape[:-1], self.rows, -1).sum(axis=-2))
 
         sizes, shares = np.diff(self.strata), self.totals / self.cell_sizes
         entropy = -by_stratum(self.totals * (logs - np.log(self.cell_sizes)))
-        saddles = np.add.reduceat((np.log(sums) + peaks)[:, 0].astype(float), self.strata[:-1], axis=1)
-        saddles -= by_stratum(shifts * self.totals) + entropy
+        saddles = log_sums - by_stratum(shifts * self.totals) - entropy
         # The saddle point's width, scaled to be exact both with no field and with an overwhelming one.
         narrowing = 1 - by_stratum(np.log1p(6.28 * variance)) / by_stratum(
             np.log1p(6.28 * self.totals * (1 - shares))
@@ -75,25 +76,36 @@ class Partitions(Relabelling):
     def draw(self, tilt: Tilt, repeats: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         logits = self._by_group(tilt.fields + self.by_site(tilt.shifts.astype(np.float32)))
         later = np.logaddexp.accumulate(logits[:, :0:-1], axis=1)[:, ::-1]
-        field = np.repeat(np.arange(len(logits)), repeats)[:, None]
-        labels = np.zeros((len(field), *logits.shape[1:]), np.float32)
-        draws, log_ratio = np.arange(len(field))[:, None], np.zeros(len(field))
-        left, sizes = np.tile(np.arange(len(self.point)), (len(field), 1)), np.diff(self.strata)
-        for group, totals in enumerate(self.totals.reshape(self.rows, -1)[:-1]):
-            cells = FixedTotals(np.r_[0, np.cumsum(sizes)], totals)
-            odds = (logits[:, group] - later[:, group])[field, left]
-            chosen, ratio = draw_labels(cells, odds, np.zeros((len(odds), len(sizes))), 1, rng)
+        count, units = len(logits) * repeats, len(self.point)
+        labels, log_ratio = np.zeros((count, self.sites), np.float32), np.zeros(count)
+        # The events that are left, as places in the fields' flattened log-odds.
+        starts = np.repeat(np.arange(len(logits)) * units, repeats)[:, None]
+        left = starts + np.arange(units)
+        for group, cells in enumerate(self._splits):
+            odds, sizes, totals = logits[:, group] - later[:, group], cells.sizes, cells.totals
+            chosen, ratio = draw_labels(cells, odds.take(left), np.zeros((count, len(sizes))), 1, rng)
             # A lost draw has no weight, but it must leave as many events as the others.
             chosen[np.isinf(ratio)] = np.arange(sizes.sum()) < np.repeat(cells.edges[:-1] + totals, sizes)
-            labels[draws, group, left] = chosen
-            left, sizes = left[chosen == 0].reshape(len(field), -1), sizes - totals
-            log_ratio += ratio
-        labels[draws, -1, left] = 1
-        return labels.reshape(len(field), -1), log_ratio
+            taken = chosen != 0
+            np.put_along_axis(
+                labels, left[taken].reshape(count, -1) - starts + group * units, Single(1), axis=1
+            )
+            left, log_ratio = left[~taken].reshape(count, -1), log_ratio + ratio
+        np.put_along_axis(labels, left - starts + self.sites - units, Single(1), axis=1)
+        return labels, log_ratio
+
+    @cached_property
+    def _splits(self) -> list[FixedTotals]:
+        """Of each group but the last from the events that the earlier ones leave."""
+        totals = self.totals.reshape(self.rows, -1)
+        sizes = np.cumsum(totals[::-1], axis=0)[::-1]
+        return [FixedTotals(np.r_[0, np.cumsum(left)], own) for left, own in zip(sizes, totals, strict=True)][
+            :-1
+        ]
 
     def centred(self, means: Floats, values: Floats) -> Floats:
         """Each event is in one group too. Alternating the two centrings is exact with no field."""
-        for _ in range(3):
+        for _ in range(1 if means is self.null_mean else 3):
             grouped = self._by_group(super().centred(means, values))
             average = (self._by_group(means) * grouped).sum(axis=-2, keepdims=True)
             values = (grouped - average).reshape(*grouped.shape[:-2], -1)
@@ -101,3 +113,65 @@ class Partitions(Relabelling):
 
     def _by_group(self, values: Floats) -> Floats:
         return values.reshape(*values.shape[:-1], self.rows, len(self.point))
+
+
+@compiled
+def _balance(
+    strata: Ints,
+    totals: Ints,
+    fields: Floats,
+    peaks: Floats,
+    sums: Floats,
+    changes: Floats,
+    shifts: Floats,
+    means: Floats,
+    variances: Floats,
+    log_sums: Floats,
+) -> None:
+    """Shift each group's log-odds until each stratum has its totals."""
+    count, units = len(strata) - 1, len(peaks)
+    for row in range(len(fields)):
+        for stratum in range(count):
+            first, end = np.uint64(strata[stratum]), np.uint64(strata[stratum + 1])
+            gain, groups = Single(1 + 1 / (end - first - 1.0)), len(changes)
+            for step in range(_MOST_STEPS + 1):
+                for unit in range(first, end):
+                    peaks[unit], sums[unit] = -np.inf, 0
+                for group in range(groups):
+                    field, shift = fields[row, group * units :], Single(shifts[row, group * count + stratum])
+                    for unit in range(first, end):
+                        logit = gain * field[unit] + shift
+                        peaks[unit] = logit if logit > peaks[unit] else peaks[unit]
+                for group in range(groups):
+                    field, shift = fields[row, group * units :], Single(shifts[row, group * count + stratum])
+                    mean = means[row, group * units :]
+                    for unit in range(first, end):
+                        mean[unit] = odds = decay(abs(peaks[unit] - (gain * field[unit] + shift)))
+                        sums[unit] += odds
+                settled = True
+                for group in range(groups):
+                    mean, cell, total, variance = (
+                        means[row, group * units :],
+                        group * count + stratum,
+                        0.0,
+                        0.0,
+                    )
+                    for unit in range(first, end):
+                        mean[unit] = share = mean[unit] / sums[unit]
+                        total += share
+                        variance += share * (Single(1) - share)
+                    lack, variances[row, cell] = totals[cell] - total, variance
+                    settled &= abs(lack) < 0.01 + 0.01 * math.sqrt(variance)
+                    change = _DAMPING * lack / (variance + 0.01)
+                    change = math.log((totals[cell] + 1e-9) / (total + 1e-9)) if step < _SCALINGS else change
+                    changes[group] = min(max(change, -3.0), 3.0)
+                if settled or step == _MOST_STEPS:
+                    break
+                for group in range(groups):
+                    shifts[row, group * count + stratum] += changes[group]
+            log_sum, product = 0.0, 1.0
+            for unit in range(first, end):  # A logarithm for many units at once.
+                log_sum, product = log_sum + peaks[unit], product * sums[unit]
+                if product > 1e250:
+                    log_sum, product = log_sum + math.log(product), 1.0
+            log_sums[row, stratum] = log_sum + math.log(product)

@@ -64,6 +64,12 @@ class MeanField:
             return sum((gram.pulls(changes * own) * own for own in self._amplitudes), result)
         if gram is not self._gram:  # It lacks part of each event's pairing with itself.
             pairs = np.maximum(pairs - (self._gram.diagonal - gram.diagonal)[law.site_point], 0)
+        if law.exclusive and law.rows > 1:  # A group's sites share one amplitude, so the groups mix at once.
+            mix = self._amplitudes[:, :: len(law.point)].copy()
+            amounts = (mix @ changes.reshape(len(changes), law.rows, -1)).reshape(-1, len(law.point))
+            pull = gram.apply(law.by_point(amounts)).astype(np.float32, copy=False).take(law.point, axis=1)
+            pull -= amounts * pairs[: len(law.point)].astype(np.float32)
+            return np.reshape(mix.T @ pull.reshape(len(changes), len(mix), len(law.point)), changes.shape)
         for amplitude in self._amplitudes:
             amounts = changes * amplitude
             y = law.by_point(amounts)
@@ -74,7 +80,7 @@ class MeanField:
                 pull -= np.outer(pull @ self._evenly, form.weights).astype(pull.dtype)
             pull = pull.astype(np.float32, copy=False).take(law.site_point, axis=1)
             if law.exclusive:
-                pull -= law.unit_sums(amounts) * pairs.astype(np.float32)
+                pull -= amounts * pairs.astype(np.float32)
             result += pull * amplitude
         return result
 
