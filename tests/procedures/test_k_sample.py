@@ -380,3 +380,14 @@ def test_a_clean_matrix_is_read_in_place_and_agrees_with_one_that_needs_mending(
     lopsided[299, 3] += 1
     with pytest.raises(InputError, match="not symmetric"):
         k_sample_test(lopsided, labels, distances=True)
+
+
+def test_a_saturated_tilt_does_not_pass_for_the_likeliest_mode():
+    """Its means must meet the groups' sizes far more closely than a weak tilt's, or its rate is too low."""
+    copies = np.array([[(20, 2), (5, 8), (1, 6)], [(5, 2), (4, 12), (1, 20)]])
+    strata, groups, values = (np.repeat(index.ravel(), copies.ravel()) for index in np.indices(copies.shape))
+    exact, tilted = (
+        k_sample_test(values, groups, strata=strata, method=own, rng=0) for own in ("exact", "tilted")
+    )
+    assert tilted.method == "tilted"
+    truth.assert_agrees(tilted, exact.log10_pvalue)

@@ -161,7 +161,10 @@ def _balance(
                         total += share
                         variance += share * (Single(1) - share)
                     lack, variances[row, cell] = totals[cell] - total, variance
-                    settled &= abs(lack) < 0.01 + 0.01 * math.sqrt(variance)
+                    # The means' entropy errs by the lack times the shift, which a saturated field makes
+                    # large.
+                    moved = abs(shifts[row, cell] - math.log(totals[cell])) if totals[cell] else 0.0
+                    settled &= abs(lack) * (1 + moved) < 0.01 + 0.01 * math.sqrt(variance)
                     change = _DAMPING * lack / (variance + 0.01)
                     change = math.log((totals[cell] + 1e-9) / (total + 1e-9)) if step < _SCALINGS else change
                     changes[group] = min(max(change, -3.0), 3.0)
