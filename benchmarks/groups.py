@@ -15,10 +15,11 @@ from benchmarks.report import heading, row, timed
 from tailboot import energy_test, k_sample_test
 from tailboot.files.named_rows import read_distances
 
-MOST_PERMUTATIONS, SECONDS, SEEDS = 999, 15, 5
-# Samples, groups, and how far the groups' compositions differ.
-CASES = [(60, 4, 0.15), (60, 4, 0.35), (400, 50, 0.1), (1000, 5, 0), (1000, 5, 0.035), (1000, 5, 0.08)]
-CASES += [(5000, 6, 0), (5000, 6, 0.0268), (5000, 6, 0.0277)]
+PEER_PAIRS, SECONDS, SEEDS = 2.5e10, 15, 5  # The peer's permutations cover at most so many entries.
+# Samples, groups, and how far the groups' compositions differ: near p = 0.01, in the bulk, and far out.
+CASES = [(20, 3, 0.19), (60, 4, 0.222), (200, 4, 0.114), (400, 50, 0.1), (500, 5, 0.056), (1000, 5, 0.035)]
+CASES += [(5000, 6, 0.0268), (60, 4, 0.15), (1000, 5, 0), (5000, 6, 0)]
+CASES += [(60, 4, 0.35), (1000, 5, 0.08), (5000, 6, 0.0277)]
 
 
 def _communities(samples: int, groups: int, effect: float) -> tuple[DistanceMatrix, list[int]]:
@@ -47,7 +48,7 @@ def _beside_scikit_bio() -> None:
         "Its seconds for the same precision",
     )
     heading('k-sample test to 10%, beside scikit-bio\'s engine="numba"', *columns)
-    for case in CASES[:3]:  # Loads the compiled code.
+    for case in (*CASES[:2], (600, 3, 0.2)):  # Loads the compiled code.
         k_sample_test(*_communities(*case), distances=True, precision=0.5, rng=0)
     permanova(*_communities(*CASES[0]), permutations=9, engine="numba")
     agree = True
@@ -56,12 +57,12 @@ def _beside_scikit_bio() -> None:
         ours, seconds = timed(k_sample_test, matrix, labels, distances=True, rng=0)
         relative = ours.log10_pvalue_error * math.log(10)
         needed = max((1 - ours.pvalue) / (ours.pvalue * relative**2), 9)
-        made = math.ceil(min(needed, MOST_PERMUTATIONS))
+        made = math.ceil(min(needed, PEER_PAIRS / case[0] ** 2, 20_000))
         peer, its_seconds = timed(permanova, matrix, labels, permutations=made, seed=0, engine="numba")
         f, p = peer["test statistic"], peer["p-value"]
         scaled = f"{its_seconds * max(needed / made, 1):.2g}" + ", scaled" * (needed > made)
         found = f"{ours.pvalue:.2g} ± {relative:.0%}"
-        row([*case[:2], f"{f:.6f}", found, f"{p:.3g}", ours.method, f"{seconds:.2f}", scaled])
+        row([*case[:2], f"{f:.6f}", found, f"{p:.3g}", ours.method, f"{seconds:.2g}", scaled])
         error = math.hypot(math.sqrt(p / made), ours.pvalue * relative)
         agree &= ours.converged and math.isclose(ours.statistic, f) and abs(ours.pvalue - p) < 4 * error
     if not agree:

@@ -5,11 +5,12 @@ import pytest
 
 import truth
 from tailboot.events.pool import Pool
+from tailboot.kernels.dense import DenseGram
 from tailboot.kernels.functions import Euclidean, SquaredEuclidean
 from tailboot.kernels.matrices import Storage
 from tailboot.nulls.comparisons.adjusted import AdjustedGroups
 from tailboot.nulls.comparisons.groups import SeveralGroups
-from tailboot.nulls.forms.groups import GroupCosts
+from tailboot.nulls.forms.group_costs import GroupCosts
 from tailboot.resampling.walk import Walker
 from tailboot.resampling.weight import FLAT
 from tailboot.runtime.streams import Stream
@@ -57,7 +58,8 @@ def test_sums_over_members_and_over_counts(monkeypatch, rng, design, storage, gr
     null, direct = comparison_of(rng, design, storage, groups)
     orders = null.scheme.draw(3, Stream(1).state())
     expected = pytest.approx(list(map(direct, orders)), abs=1e-6 if storage == "factored" else 1e-11)
-    for by_counts, by_strips in ((0, 1), (np.inf, 1), (np.inf, 1e30)):
+    for by_counts, by_strips, cached in ((0, 1, 0), (np.inf, 1, 0), (np.inf, 1e30, 0), (np.inf, 1, 999)):
+        monkeypatch.setattr("tailboot.nulls.forms.groups._CACHED", cached)
         monkeypatch.setattr(GroupCosts, "by_counts", by_counts)
         monkeypatch.setattr(GroupCosts, "by_strips", by_strips)
         assert null.of_orders(orders) == expected
@@ -90,3 +92,11 @@ def test_a_rounded_chain_errs_as_much_as_it_says_and_does_not_drift(rng, design,
     # The part that all of a permutation's resamples share does not scatter. The tolerance is four errors.
     shared = 1 / groups if design == "permutation" else 0
     assert np.std(errors) == pytest.approx((1 - shared) ** 0.5, rel=0.2)
+
+
+def test_rounding_errors_do_not_add_up_where_the_entries_are_alike():
+    matrix = np.full((400, 400), 0.3 / 32766)
+    np.fill_diagonal(matrix, 1)
+    rounded = DenseGram(matrix).in_short_units()
+    assert (rounded == rounded.T).all()
+    assert rounded[:200, 200:].mean() == pytest.approx(0.3, abs=4 * (0.3 * 0.7) ** 0.5 / 200)

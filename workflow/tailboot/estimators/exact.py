@@ -17,9 +17,8 @@ from tailboot.resampling.null import Enumerable, Null
 from tailboot.runtime.workers import OutOfTime, Workers
 
 MOST_SECONDS = 200.0
-BRIEF_SECONDS = (
-    5.0  # Up to which the whole null is listed, for the sake of its curve, though a count is quicker.
-)
+# Up to which the whole null is listed, for the sake of its curve, though a count is quicker.
+BRIEF_SECONDS = 5.0
 COUNTING_SECONDS = 30.0
 _TOO_MANY = 'this null has too many states for method="exact"; use "auto"'
 # In a pool of more events than this, more points than this have far too many states to be worth counting.

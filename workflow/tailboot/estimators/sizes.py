@@ -7,7 +7,8 @@ from tailboot.kernels.matrices import STREAMED_LIMIT, Storage
 from tailboot.nulls.comparisons.adjusted import Adjusted
 from tailboot.nulls.comparisons.groups import SeveralGroups
 from tailboot.nulls.comparisons.two_samples import TwoSamples
-from tailboot.nulls.forms.groups import STREAMED_BATCH, GroupCosts
+from tailboot.nulls.forms.group_costs import GroupCosts
+from tailboot.nulls.forms.groups import STREAMED_BATCH
 from tailboot.nulls.pairings.null import PairingNull
 
 _PSI = 3  # Nanoseconds for each entry of a streamed matrix, of which half are computed.

@@ -34,10 +34,8 @@ class Tile(NamedTuple):
 
     def sums(self, values: Floats, amounts: Floats) -> tuple[Floats, Floats]:
         """Of ψ[row, these events]: over the rows for each row of `amounts`, and [run, row] over each run."""
-        by_event, by_run = (
-            np.zeros((len(amounts), values.shape[1])),
-            np.empty((len(self.edges) - 1, len(values))),
-        )
+        by_event = np.zeros((len(amounts), values.shape[1]))
+        by_run = np.empty((len(self.edges) - 1, len(values)))
         _add_sums(np.ascontiguousarray(values), np.ascontiguousarray(amounts), self.edges, by_event, by_run)
         return by_event, by_run
 

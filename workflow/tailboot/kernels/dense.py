@@ -65,12 +65,16 @@ class DenseGram:
     @cached_property
     def short_unit(self) -> float:
         """In which K's entries fit short integers."""
-        return _magnitude(self.rows) / np.iinfo(np.int16).max or 1.0
+        return _magnitude(self.rows) / (np.iinfo(np.int16).max - 1) or 1.0
 
     def in_short_units(self) -> Ints:
+        """Rounded up or down at random, so that errors are independent even where entries are alike."""
+        keys = np.random.default_rng(0).uniform(100, 1000, len(self.rows))
         rounded = np.empty(self.rows.shape, np.int16)
         for rows in cut(len(rounded), _ROWS):
-            rounded[rows] = np.rint(self.rows[rows] / self.short_unit)
+            rounded[rows] = np.floor(
+                self.rows[rows] / self.short_unit + np.modf(np.outer(keys[rows], keys))[0]
+            )
         return rounded
 
     def effective_rank(self) -> float:

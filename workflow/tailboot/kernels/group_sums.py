@@ -72,6 +72,23 @@ class Members:
         return summed(gram.workers, band, cut(len(gram.diagonal), _BAND))
 
 
+def cached_within_sums(matrix: Floats, orders: Ints, sizes: Ints, coefficients: Floats) -> Floats:
+    """`Members.within_sums` for a matrix that stays in cache, where sorting would cost more than it saves."""
+    totals = np.zeros(len(orders))
+    _add_unsorted(matrix, orders, np.r_[0, np.cumsum(sizes)], coefficients, totals)
+    return totals
+
+
+@compiled
+def _add_unsorted(matrix: Floats, orders: Ints, starts: Ints, coefficients: Floats, totals: Floats) -> None:
+    for draw in range(len(orders)):
+        order = orders[draw]
+        for group in range(len(coefficients)):
+            for slot in range(starts[group], starts[group + 1]):
+                row, earlier = matrix[order[slot]], order[starts[group] : slot]
+                totals[draw] += coefficients[group] * (row[order[slot]] + 2 * sum_at(row, earlier))
+
+
 @compiled
 def _sort(
     orders: Ints,

@@ -26,10 +26,8 @@ _LEVEL, _CONSTANT = 1e-4, 1e-3  # The size of a gradient, and the share of a sta
 _CREDITED = 2  # Spreads of T. A mode further above the level is given no lower a rate.
 _SAME_RATE, _SAME_LAW = (0.3, 0.002), (0.5, 0.01)  # Differences in nats too small to matter: a + b·rate.
 _FAR_BEHIND, _CATCHING_UP = 25.0, 5  # A mode is left if so many more rounds' gain would leave it this far.
-_PIECE, _THREADED = (
-    400_000,
-    50_000,
-)  # Sites of the starts that a thread takes at once, and that repay threads.
+# Sites of the starts that a thread takes at once, and that repay threads.
+_PIECE, _THREADED = 400_000, 50_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,18 +37,12 @@ _LEFT_OUT, _UNTUNED = 0.01, 2.0  # A shell needs this share of the error; before
 _KEEPING = 3.0  # The roulette then adds about a tenth to the variance.
 _REPEATS = 6, 32  # Limits on the draws from a direction, of which about two should land near the level.
 _FIRST, _PATIENCE = 0.35, 12  # Of a run's planned length: its first batch, and the most that it may take.
-_PER_TERM, _PER_MISS = (
-    5,
-    6,
-)  # Directions for an effective term: for their own weights, and where few draws hit.
+_PER_TERM, _PER_MISS = 5, 6  # Directions for an effective term: for their weights, and where few draws hit.
 _OVERSHOOT, _MOST_GROWTH = 1.2, 3  # Aiming past the need saves batches, but a noisy need is not trusted far.
 _BATCH, _BATCH_SITES = (256, 20_000), 2e8  # Limits on the directions, and their sites, held at once.
 _ABOVE, _AIM = 4.0, 2.2  # In ln p: the window measured above a threshold, and where a wanted depth is in it.
 _MOVES, _BLIND_MOVES = 10, 6  # Of that threshold: in all, and on the modes' word alone.
-_PROMISING, _CLOSE_ENOUGH = (
-    0.5,
-    0.9,
-)  # In ln p from the aim: to measure there, and to keep the window over it.
+_PROMISING, _CLOSE_ENOUGH = 0.5, 0.9  # In ln p from the aim: to measure there, and to stop there.
 
 
 def tilted_tail(null: Tiltable, goal: Goal, stream: Stream, workers: Workers) -> Estimate:

@@ -32,9 +32,8 @@ _PAIRS = 4  # Of directions, over which M is averaged around a cap's centre.
 _SPARSE = 0.01  # The share of filled sites up to which picking them out beats a matrix product.
 _FACTORS = 1 - np.geomspace(0.95, 1e-3, 48)  # By which θ may be weakened.
 _LEAST_RADIUS = 0.01  # Of the null's mean |S|². Where the linear term reaches the level, none would be left.
-_DAMPING = (
-    0.6  # It keeps the variance of ρ·g along a feature below the Gaussian limit's, which can be infinite.
-)
+# It keeps the variance of ρ·g along a feature below the Gaussian limit's, which can be infinite.
+_DAMPING = 0.6
 _FURTHEST_ASIDE = 0.9  # The squared sine of a typical direction's angle to its centre.
 
 

@@ -21,10 +21,8 @@ CUTOFF_QUANTILE = 0.85  # Directions whose weight is above this quantile always 
 EXAMPLES = 16  # Hits that are kept for walks to start from.
 _LEAST_SUMMED = 0.1  # A draw that seems a sure hit is summed this much as often as one that is in question.
 _FEWEST_DIRECTIONS, _MOST_DIRECTIONS = 8, 192  # Of each shell in a call, and in one thread's piece.
-_SUMMING, _SUMMING_RATES = (
-    2.5,
-    (0.5, 30),
-)  # The dearer a sum, the fewer are made, by Neyman's square-root rule.
+# The dearer a sum, the fewer are made, by Neyman's square-root rule.
+_SUMMING, _SUMMING_RATES = 2.5, (0.5, 30)
 _DRAWN = 1_200_000  # Labels in one call. Fewer would leave threads waiting for Python.
 
 

@@ -17,10 +17,8 @@ from tailboot.runtime.streams import Stream
 # For each shell: directions weighed, those drawn from, the draws from each, and the draws whose T is summed.
 DIRECTIONS, CHOSEN, REPEATS, SUMMED = 160, 24, 3, 16
 _FEWEST_DIRECTIONS, _LARGE_SHARE = 64, 1 / 3  # A shell gets fewer directions as its share falls below this.
-_MOST_FAVOURED, _MOST_COUNTED = (
-    3,
-    2,
-)  # Limits on a direction's ln weight and weight, so that none crowds others out.
+# Limits on a direction's ln weight and weight, so that none crowds others out.
+_MOST_FAVOURED, _MOST_COUNTED = 3, 2
 _OWNED = -1  # A draw whose ln share is above this belongs to its shell, and shows how that prediction errs.
 _FEWEST_ERRORS = 4  # To measure their scatter.
 _WIDEST = 4  # T's variance over that among one direction's draws. More comes from directions to other modes.
@@ -116,7 +114,7 @@ def _adjusted(shell: Shell, pilot: _Pilot, log_shares: Floats, errors: Floats) -
 def _log_m_lack(draws: Draws) -> float:
     """A weight is exact and a density uses the rough M, so their product shows its error where they agree."""
     errors = (draws.log_weight + draws.log_density)[np.isfinite(draws.log_weight)]
-    low, middle, high = (
-        np.quantile(errors, [0.25, 0.5, 0.75]) if len(errors) >= _FEWEST_ERRORS else np.zeros(3)
-    )
+    if len(errors) < _FEWEST_ERRORS:
+        return 0.0
+    low, middle, high = np.quantile(errors, [0.25, 0.5, 0.75])
     return float(middle) if abs(middle) > max(high - low, _NOTABLE_LACK) else 0.0

@@ -103,11 +103,8 @@ class AdjustedGroups(Adjusted, SeveralGroups):
         """Of the whole spread, that between the strata included."""
         gram, copies = self._reported_gram, self.pool.copies
         pairs = self._centring(gram).pulls.sum(axis=0) @ copies
-        return (
-            self.spreads.between * copies.sum() / (gram.diagonal @ copies - pairs / copies.sum())
-            if self.f
-            else 0.0
-        )
+        total = (gram.diagonal @ copies - pairs / copies.sum()) / copies.sum()
+        return float(self.spreads.between / total) if self.f else 0.0
 
     @cached_property
     def _reported_gram(self) -> Gram:

@@ -33,10 +33,8 @@ class Centring(NamedTuple):
         if not isinstance(gram, BandGram) and len(sizes) <= max(_FEW_STRATA, len(pool.sizes)):
             members = pool.copies * (stratum == np.arange(len(sizes))[:, None])
             products = gram.apply(members)  # One pass gives both.
-            sums, pulls = (
-                products[stratum, np.arange(len(stratum))],
-                pool.counts @ (members > 0).T / sizes @ products,
-            )
+            sums = products[stratum, np.arange(len(stratum))]
+            pulls = pool.counts @ (members > 0).T / sizes @ products
         else:
             known = gram.stratum_sums() if isinstance(gram, BandGram) else None
             sums = _stratum_sums(gram, stratum, pool.copies) if known is None else known

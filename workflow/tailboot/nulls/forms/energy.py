@@ -83,7 +83,7 @@ class EnergyNull:
         if len(form.constant) > 1 or self.scheme.sizes.max() > _MOST_ADDED:
             return math.inf
         squares = np.square(form.mix @ count_points(self.scheme, self.scheme.pool, self.points)).sum(axis=1)
-        return float(np.linalg.norm(form.coefficient[0] * squares)) * gram.short_unit / math.sqrt(6)
+        return float(np.linalg.norm(form.coefficient[0] * squares)) * gram.short_unit / math.sqrt(3)
 
     def rounded(self) -> Self:
         """Its chains read K as short integers: a quarter of the bytes, and sums that cannot drift."""

@@ -1,6 +1,7 @@
 """Following Σ coupling[g, h]·z_g K z_h through a chain's moves, at a cost that only the moved groups set.
 
-A group's field is the sum of its events' rows of K, or of K's factor.
+A group's field is the sum of its events' rows of K, or of K's factor. A chain on two samples comes here
+too if its K is rounded to integers.
 """
 
 from typing import NamedTuple
@@ -107,9 +108,8 @@ def _try_dense(tracker: GroupTracker, order: Ints, changes: Ints, count: int) ->
                 square += factor * (np.float64(k[new, come]) - k[new, gone] - k[old, come] + k[old, gone])
     # The order has moved already, so pulls that were read from it hold the move's own square twice.
     change = 2 * pulls + (square if len(tracker.field) else -square)
-    tracker.values[1] = (
-        tracker.values[0] + change + score_change(tracker.linear, tracker.group, changes, count)
-    )
+    change += score_change(tracker.linear, tracker.group, changes, count)
+    tracker.values[1] = tracker.values[0] + change
     return float(tracker.values[1])
 
 
@@ -119,11 +119,8 @@ def _settle_dense(tracker: GroupTracker, changes: Ints, count: int, accepted: bo
         tracker.values[0] = tracker.values[1]
         for row in range(count if len(tracker.field) else 0):
             group = np.int64(tracker.group[changes[row, 0]])
-            field, gone, come = (
-                tracker.field[group],
-                tracker.rows[changes[row, 1]],
-                tracker.rows[changes[row, 2]],
-            )
+            gone, come = tracker.rows[changes[row, 1]], tracker.rows[changes[row, 2]]
+            field = tracker.field[group]
             for column in range(len(field) * _matters(tracker, group)):
                 field[column] += come[column] - gone[column]
 
@@ -151,10 +148,8 @@ def _reset_factored(tracker: GroupTracker, order: Ints) -> float:
 @inlined
 def _try_factored(tracker: GroupTracker, order: Ints, changes: Ints, count: int) -> float:
     """The fields move at once, which costs no more than keeping their changes apart."""
-    value, shift = (
-        tracker.values[0] + score_change(tracker.linear, tracker.group, changes, count),
-        tracker.shift,
-    )
+    value = tracker.values[0] + score_change(tracker.linear, tracker.group, changes, count)
+    shift = tracker.shift
     for row in range(count):
         group, square = np.int64(tracker.group[changes[row, 0]]), 0.0
         field, gone, come = tracker.field[group], tracker.rows[changes[row, 1]], tracker.rows[changes[row, 2]]

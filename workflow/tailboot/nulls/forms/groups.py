@@ -10,78 +10,31 @@ observed value just when between − share·total ≥ 0, for the observed share.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from tailboot.arrays import Floats, Ints
 from tailboot.kernels.gram import DenseGram, FactoredGram, Gram, StreamedGram
-from tailboot.kernels.group_sums import MOST_WITHIN, Members
+from tailboot.kernels.group_sums import Members, cached_within_sums
+from tailboot.kernels.pieces import cut
 from tailboot.kernels.sparse import SparseRows, sparse_product
+from tailboot.nulls.forms import group_tracking
 from tailboot.nulls.forms.centring import Centring
 from tailboot.nulls.forms.energy import EnergyNull
 from tailboot.nulls.forms.form import Form, count_points
-from tailboot.nulls.forms.group_tracking import (
-    GroupTracker,
-    coupling_of,
-    walk_dense,
-    walk_factored,
-    walk_short,
-)
+from tailboot.nulls.forms.group_costs import GroupCosts
+from tailboot.nulls.forms.group_tracking import GroupTracker, coupling_of
 from tailboot.resampling.scheme import Scheme
 from tailboot.runtime.lazy import cached_property
 from tailboot.runtime.streams import Stream
 
 STREAMED_BATCH = 256  # Draws that share one pass over the kernel.
 _COUNTS_AT_ONCE = 4_000_000
+_CACHED = 512  # Points whose matrix stays near the processor.
 # Slots in a batch. The dearer a pass over K, the more draws must share it.
 _FACTORED_SLOTS, _DENSE_SLOTS, _STREAMED_SLOTS = 400_000, 1_300_000, 16_000_000
-
-
-class GroupCosts(NamedTuple):
-    """Rough nanoseconds, from which a null picks its way and "auto" its estimator."""
-
-    events: int
-    points: int
-    rank: int | None  # Of K's factor, if it has one.
-    groups: int
-    paired: float  # The share of all pairs that lie within a group.
-    coupled: bool  # Whether the pairs between groups count too.
-
-    @property
-    def by_counts(self) -> float:
-        """A draw as a product for each group, which wins if most events are equal."""
-        return 0.06 * self.groups * self.points * ((self.rank or self.points) + 100)
-
-    @property
-    def by_own_pairs(self) -> float:
-        if self.coupled or self.points > MOST_WITHIN:
-            return np.inf
-        return self.events * (10 + 0.18 * self.paired * self.events)
-
-    @property
-    def by_strips(self) -> float:
-        return self.events * (10 + 0.06 * self.points + self.groups)
-
-    @property
-    def by_members(self) -> float:
-        return self.events * 0.25 * self.rank if self.rank else min(self.by_own_pairs, self.by_strips)
-
-    @property
-    def draw(self) -> float:
-        return 20 * self.events + min(self.by_counts, self.by_members)
-
-    @property
-    def keeps_fields(self) -> bool:
-        """Whether a chain keeps each group's sum of rows. If not, a step reads its groups' pairs afresh."""
-        return bool(self.rank or self.coupled or 10 * self.paired * self.events > self.points)
-
-    @property
-    def step(self) -> float:
-        if self.rank:
-            return 200 + self.rank * (2 + self.groups * self.coupled / 2)
-        read = self.points if self.keeps_fields else 10 * self.paired * self.events
-        return 200 + read + 10 * self.groups * self.coupled
 
 
 def between_form(scheme: Scheme, gram: Gram, share: float) -> Form:
@@ -131,7 +84,9 @@ class GroupsNull(EnergyNull):
 
     @property
     def walk(self) -> Callable[..., Any]:
-        return walk_factored if not self.dense else walk_short if self.unit else walk_dense
+        if self.unit:
+            return super().walk
+        return group_tracking.walk_dense if self.dense else group_tracking.walk_factored
 
     def new_tracker(self) -> Any:
         fields = self.costs.keeps_fields
@@ -163,13 +118,12 @@ class GroupsNull(EnergyNull):
     def of_orders(self, orders: Ints) -> Floats:
         form, costs, group = self.form, self.costs, self.scheme.group
         if costs.by_counts < costs.by_members:
-            parts = np.array_split(
-                orders, min(len(orders), 1 + orders.size * costs.groups // _COUNTS_AT_ONCE)
-            )
-            counts = (
-                np.array([count_points(self.scheme, own, self.points) for own in part]) for part in parts
-            )
-            return np.concatenate([self.evaluate(part) for part in counts])
+            parts = cut(len(orders), max(1, _COUNTS_AT_ONCE // (costs.groups * self.points)))
+            count = partial(count_points, self.scheme, points=self.points)
+            return np.concatenate([self.evaluate(np.array(list(map(count, orders[own])))) for own in parts])
+        if isinstance(gram := self.grams[0], DenseGram) and self.points <= _CACHED and not costs.coupled:
+            sums = cached_within_sums(gram.rows, orders, self.scheme.sizes, form.coefficient[0])
+            return np.asarray(form.constant + sums)
         members = Members.of(orders, group)
         linear = members.linear_sums(form.linear[0]) if costs.coupled else 0.0
         return np.asarray(form.constant + linear + self._quadratic(members))
@@ -197,6 +151,5 @@ class GroupsNull(EnergyNull):
         sizes, events = self.scheme.sizes, len(self.scheme.group)
         coupled = self.form.linear.any() or not np.array_equal(self.form.mix, np.eye(len(sizes)))
         rank = None if self.dense else int(self.widths[0])
-        return GroupCosts(
-            events, self.points, rank, len(sizes), float(sizes @ sizes / events**2), bool(coupled)
-        )
+        paired = float(sizes @ sizes / events**2)
+        return GroupCosts(events, self.points, rank, len(sizes), paired, bool(coupled))

@@ -15,10 +15,8 @@ from tailboot.runtime.workers import Workers
 FEW_EVENTS = 64  # In a larger sample with no weights, one event more or less hardly changes a draw's weight.
 MOST_FEATURES = 320  # More cost too much.
 TINY = np.float32(1e-30)  # It keeps a divisor from being zero.
-_HARMLESS, _FEATURE_COST = (
-    0.06,
-    1 / 300,
-)  # In Σ(λ/λ₁)²: what is not noticed, and what one feature costs as much as.
+# In Σ(λ/λ₁)²: what is not noticed, and what one feature costs as much as.
+_HARMLESS, _FEATURE_COST = 0.06, 1 / 300
 
 
 class Landscape(Protocol):

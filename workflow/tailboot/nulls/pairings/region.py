@@ -14,10 +14,8 @@ ALLOWED_ERROR = 0.05  # Relative, in sigma.
 ALWAYS_TRUSTED = 1.5  # In sigma.
 _LEVERAGE = 0.02  # The product of the largest in the reduced model and the largest in the term.
 _KURTOSIS = 1.4  # Over that of normal errors.
-_CROWDED, _FEW_LEFT = (
-    0.25,
-    20,
-)  # The reduced model's columns for each sample, and residual degrees of freedom.
+# The reduced model's columns for each sample, and residual degrees of freedom.
+_CROWDED, _FEW_LEFT = 0.25, 20
 _SMOOTHING = 0.08
 
 

@@ -20,10 +20,8 @@ from tailboot.runtime.single import Single, decay
 
 _ABSENT = np.float32(-1e4)  # The log-odds of a group in a stratum that has none of it.
 _IMAGES = 24  # Every order of up to four groups.
-_SCALINGS, _MOST_STEPS = (
-    3,
-    50,
-)  # Sinkhorn's steps, which settle a weak field, and then Newton's for a strong one.
+# Sinkhorn's steps, which settle a weak field, and then Newton's for a strong one.
+_SCALINGS, _MOST_STEPS = 3, 50
 _DAMPING = 0.6  # Of Newton's step for each group alone, since the groups move together.
 
 
@@ -150,19 +148,14 @@ def _balance(
                         sums[unit] += odds
                 settled = True
                 for group in range(groups):
-                    mean, cell, total, variance = (
-                        means[row, group * units :],
-                        group * count + stratum,
-                        0.0,
-                        0.0,
-                    )
+                    mean, cell = means[row, group * units :], group * count + stratum
+                    total = variance = 0.0
                     for unit in range(first, end):
                         mean[unit] = share = mean[unit] / sums[unit]
                         total += share
                         variance += share * (Single(1) - share)
                     lack, variances[row, cell] = totals[cell] - total, variance
-                    # The means' entropy errs by the lack times the shift, which a saturated field makes
-                    # large.
+                    # The means' entropy errs by the lack times the shift, which saturation makes large.
                     moved = abs(shifts[row, cell] - math.log(totals[cell])) if totals[cell] else 0.0
                     settled &= abs(lack) * (1 + moved) < 0.01 + 0.01 * math.sqrt(variance)
                     change = _DAMPING * lack / (variance + 0.01)

@@ -20,9 +20,8 @@ _ECHOES = 16  # Random vectors that show which events the features miss.
 _MOST_NUMBERS = 10_000_000  # In each of the several arrays that the iteration holds.
 _SLOW_FALL, _SLOWER_FALL = 0.1, 0.2  # The last eigenvalue over the first, in a spectrum that needs many more.
 _SKETCHED = 10  # With a sketch, each further pass and each sum of T cost about so much more than features do.
-_DEPENDENT = (
-    1e-5  # Of the largest. A smaller eigenvalue of the vectors' overlaps is single precision's rounding.
-)
+# Of the largest. A smaller eigenvalue of the vectors' overlaps is single precision's rounding.
+_DEPENDENT = 1e-5
 
 
 class Features(NamedTuple):

@@ -41,7 +41,9 @@ class SiteForm:
         self.weights = form.linear[-4, 0] if form.weighted else np.ones(null.points)
         self.weighting = EventWeights(law, self.weights) if form.weighted else None
         self.about_zero = self._about(np.zeros(law.sites))
-        self._several = len(null.scheme.sizes) > 2 and isinstance(null, GroupsNull) and null.points >= _LARGE
+        # Several groups in a large pool are quickest summed as their plain draws are.
+        many = len(null.scheme.sizes) > 2 and null.points >= _LARGE
+        self._several = null if many and isinstance(null, GroupsNull) else None
         self._sparse = law.totals.sum() < _SPARSE * law.sites
         # Costs come from rough counts of operations, so that no clock decides a result.
         self.step_seconds = (80 + 0.4 * row) * 1e-9 if null.walks else math.inf
@@ -49,8 +51,8 @@ class SiteForm:
         work = null.points * (10 + 0.04 * filled * row) / 12
         if isinstance(null, SubsetNull):
             work = null.band.size**2
-        elif isinstance(null, GroupsNull) and self._several:
-            work = null.costs.draw / 12
+        elif self._several:
+            work = self._several.costs.draw / 12
         self.sum_cost = float(work / law.sites)
 
     def landscapes(self) -> list[KernelLandscape]:
@@ -87,15 +89,15 @@ class SiteForm:
             self.workers.check()
             if isinstance(null, SubsetNull) and isinstance(self.law, Splits):
                 return null.of_points(self.law.members(resamples[rows], null.band.group))
-            if isinstance(null, GroupsNull) and self._several:
-                return null.of_orders(np.array([self.law.order_of(own) for own in resamples[rows]]))
+            if self._several:
+                return self._several.of_orders(np.array([self.law.order_of(own) for own in resamples[rows]]))
             terms = (
                 self._from_entries(resamples[rows]) if self._sparse else self._terms(resamples[rows], single)
             )
             return statistic_of_terms(null.form, terms)
 
         # Where products are quick, threads share out the batches. A streamed K is computed for each.
-        own_way = isinstance(null, SubsetNull) or self._several
+        own_way = isinstance(null, SubsetNull) or bool(self._several)
         quick = own_way or not null.dense
         room = 1_500_000 if quick else 12_000_000 if null.rows is None else 3_000_000
         size = null.batch if own_way else max(16, room // self.law.sites)
