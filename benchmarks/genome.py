@@ -93,6 +93,7 @@ def _one_test() -> None:
     y, x = np.split(cells[target == CONTROL], [100_000])
     strata = np.split(batch[target == CONTROL], [100_000])[::-1]
     x[:, 1] += 0.9
+    tailboot.energy_test(x, y[:9000], rng=0)  # To load the compiled code.
     heading(
         "`energy_test`, 200 against 100,000", "Kernel", "Strata", "Adjusted", "Sigma", "Converged", "Seconds"
     )

@@ -4,6 +4,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from tailboot.events.distances import median, pair_distances
 from tailboot.kernels.functions import Euclidean, Gaussian, Laplace, Logarithmic
+from tailboot.kernels.products import Products, by_products
 from tailboot.kernels.vectorised import Vectorised
 
 FORMULAS = {
@@ -39,3 +40,13 @@ def test_pair_distances_and_their_median(rng, shape):
     points = rng.random(shape)
     assert np.sort(pair_distances(points)) == pytest.approx(np.sort(pdist(points)), rel=1e-15)
     assert median(pdist(points)) == np.median(pdist(points))
+
+
+@pytest.mark.parametrize("kernel", [Euclidean(), Gaussian(5.0), Laplace(1e-6), Logarithmic(1e-9)])
+def test_products_keep_close_pairs_far_from_the_centre_exact(rng, kernel):
+    points = rng.normal(size=(1000, 20)) + 1e9
+    points[:3] = points[0] + 1e3 + np.array([[0], [0], [1e-6]])
+    psi, a, b = by_products(kernel, points), points[:22], points[:37]
+    assert isinstance(psi, Products)
+    assert psi(a, b) == pytest.approx(kernel(a, b), rel=1e-13, abs=1e-300)
+    assert not isinstance(by_products(kernel, points + 100 * (np.arange(1000) < 300)[:, None]), Products)

@@ -11,6 +11,7 @@ from tailboot.events.pool import Pool
 from tailboot.kernels.functions import Kernel
 from tailboot.kernels.lowrank import Basis, double_centred, find_basis
 from tailboot.kernels.pieces import cut
+from tailboot.kernels.products import by_products
 from tailboot.kernels.streamed import TILE
 from tailboot.kernels.vectorised import quickest
 from tailboot.runtime.jit import compiled
@@ -98,7 +99,7 @@ class Control:
 
     @cached_property
     def psi(self) -> Kernel:
-        return quickest(self.kernel, self.events)
+        return (quickest if self.is_held else by_products)(self.kernel, self.events)
 
     @cached_property
     def matrix(self) -> Floats:

@@ -73,7 +73,7 @@ def pair_sums(kernel: Kernel, events: Floats, chosen: Ints) -> Floats:
 
 
 @inlined
-def _shaped(squares: Any, root: bool, factor: float, exponential: bool) -> Any:
+def shaped(squares: Any, root: bool, factor: float, exponential: bool) -> Any:
     values = scale_lanes(sqrt_lanes(squares) if root else squares, factor)
     return exp_lanes(values) if exponential else values
 
@@ -102,8 +102,8 @@ def _fill(
                     coordinates = load_lanes(packed, at + axis * LANES)
                     first = add_square(first, coordinates, own[axis])
                     second = add_square(second, coordinates, other[axis])
-                store_lanes(values, row * columns + column, _shaped(first, root, factor, exponential))
-                store_lanes(values, partner * columns + column, _shaped(second, root, factor, exponential))
+                store_lanes(values, row * columns + column, shaped(first, root, factor, exponential))
+                store_lanes(values, partner * columns + column, shaped(second, root, factor, exponential))
 
 
 @compiled
@@ -136,8 +136,8 @@ def _sum_pairs(
                     coordinates = load_lanes(packed, panel * dimension + axis * LANES)
                     first = add_square(first, coordinates, own[axis])
                     second = add_square(second, coordinates, other[axis])
-                store_lanes(values[0], panel, _shaped(first, root, factor, exponential))
-                store_lanes(values[1], panel, _shaped(second, root, factor, exponential))
+                store_lanes(values[0], panel, shaped(first, root, factor, exponential))
+                store_lanes(values[1], panel, shaped(second, root, factor, exponential))
             total += values[0, row + 1]
             for later in range(np.uint64(row + 2), np.uint64(size)):
                 total += values[0, later] + values[1, later]

@@ -117,6 +117,16 @@ def _add_square(_: Any, total: Any, lanes: Any, value: Any) -> Any:
     return _LANES(_LANES, _LANES, types.float64), build
 
 
+def _any_below(_: Any, lanes: Any, limits: Any) -> Any:
+    """Whether any lane is below its limit, or is NaN."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_unordered("<", *values), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, ir.IntType(LANES)(0))
+
+    return types.boolean(_LANES, _LANES), build
+
+
 def _sqrt_lanes(_: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
@@ -158,3 +168,4 @@ def _exp_lanes(_: Any, lanes: Any) -> Any:
 load_lanes, store_lanes, repeat_lanes = map(intrinsic, (_load_lanes, _store_lanes, _repeat_lanes))
 add_difference, add_product, add_square = map(intrinsic, (_add_difference, _add_product, _add_square))
 scale_lanes, sqrt_lanes, exp_lanes = map(intrinsic, (_scale_lanes, _sqrt_lanes, _exp_lanes))
+any_below = intrinsic(_any_below)
