@@ -14,7 +14,7 @@ from tailboot.runtime.lazy import cached_property
 from tailboot.runtime.workers import Workers
 
 _ROWS, _COLUMNS = 128, 1024  # Of a tile, which several passes read from cache.
-_POWERS = 8  # Of K, which find its largest eigenvalue to within a fifth.
+_POWERS = 8  # Of K, for a rough largest eigenvalue.
 _SPARSE = 0.22  # The share of a vector's entries up to which picking them out beats a matrix product.
 
 

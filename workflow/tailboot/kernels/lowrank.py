@@ -12,7 +12,7 @@ import numpy as np
 from tailboot.arrays import Floats
 from tailboot.events.pool import Pool
 from tailboot.kernels.functions import Gaussian, Kernel, Laplace, self_values
-from tailboot.kernels.pieces import cut, shares, summed
+from tailboot.kernels.pieces import cut, joined, shares, summed
 from tailboot.kernels.vectorised import quickest
 from tailboot.runtime.lanes import LANES
 from tailboot.runtime.workers import Workers
@@ -123,8 +123,10 @@ class _Search:
             origin = np.median(self._points, axis=0)[None]
             diagonal = diagonal - 2 * self._kernel(origin, self._points)[0] + self_values(kernel, origin)
             self._kernel = _Anchored(self._kernel, origin)
-        self._checked = pool.points[pool.sample(CHECKED_EVENTS, 2)]
-        self._exact = np.concatenate(list(workers.map(self._checked_rows, cut(len(self._checked), 256))))
+        self._checked = checked = pool.points[pool.sample(CHECKED_EVENTS, 2)]
+        self._exact = joined(
+            workers, lambda part: self._kernel(checked, checked[part]), cut(len(checked), 256)
+        )
         self._scale = max(_pair_rms(double_centred(self._exact), len(pool.events)), 1e-150)
 
         self._rng = np.random.default_rng(0)
@@ -167,9 +169,6 @@ class _Search:
         )
         self._landmarks = np.r_[self._landmarks, pivots]
         return True
-
-    def _checked_rows(self, rows: slice) -> Floats:
-        return self._kernel(self._checked[rows], self._checked)
 
     def rough_error(self) -> float:
         watched = slice(_WATCHED_EVENTS)

@@ -33,9 +33,8 @@ class OnDistances:
 def entries(table: Floats, a: Floats, b: Floats) -> Floats:
     """For events that are the numbers of its rows."""
     rows, columns = a[:, 0].astype(int), b[:, 0].astype(int)
-    if (
-        len(columns) and (np.diff(columns) == 1).all()
-    ):  # As in most tiles, and then whole stretches are copied.
+    # Most tiles have consecutive columns, which are copied as whole stretches.
+    if len(columns) and (np.diff(columns) == 1).all():
         return np.asarray(table[rows, columns[0] : columns[-1] + 1])
     return np.asarray(table[np.ix_(rows, columns)])
 

@@ -21,9 +21,8 @@ _MOST_SHELLS, _MOST_CAPS = 12, 32  # For each landscape, and for each shell. Eve
 _MISMATCH = 0.6  # The variance in ln weight that a mode may suffer from sharing another's shell.
 _UNLIKE_THETA = 0.4  # In ln θ. A saturated law hides any change of field, so this counts as a mismatch of 1.
 _LEAST_ERROR = 0.3  # In ln p. So does an error in a mode's predicted T of this, beyond twice the noise.
-# The time spent on draws that seem far short, over that on drawing them: if few events can decide T, and if
-# not.
-_RECHECKING, _LEAST_SURVIVAL = (0.25, 0.04), 0.0025
+# The time spent on draws that seem far short, over that on drawing them. It is more if few events decide T.
+_RECHECKING, _RECHECKING_GRANULAR, _LEAST_SURVIVAL = 0.04, 0.25, 0.0025
 _HEAVIER = 0.8  # In ln weight. A direction that is this much heavier than usual needs a cap of its own.
 # Numbers in an array: few enough to stay in cache, but with rows enough for a quick matrix product.
 _PIECE, _LARGEST_PIECE, _QUICK_ROWS = 400_000, 4_000_000, 48
@@ -55,7 +54,7 @@ class Proposal:
     @cached_property
     def least_survival(self) -> float:
         """Of a draw that seems far short, yet may hit."""
-        share = _RECHECKING[not is_granular(self.form)]
+        share = _RECHECKING_GRANULAR if is_granular(self.form) else _RECHECKING
         return float(np.clip(share / self.form.sum_cost, _LEAST_SURVIVAL, 1))
 
     def with_mass(self, log_mass: float) -> "Proposal":

@@ -14,7 +14,7 @@ from tailboot.kernels.band import BandGram
 from tailboot.kernels.gram import Gram
 from tailboot.kernels.pieces import cut
 
-_FEW_STRATA = 16
+_FEW_STRATA = 16  # Their vectors can share one pass over K.
 _LARGEST_BLOCK = 1500  # Points. A larger stratum takes a product with the whole matrix.
 
 
